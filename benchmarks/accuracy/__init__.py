@@ -1,0 +1,1 @@
+"""Each module's ``run`` prints its accuracy tables and returns its targets."""

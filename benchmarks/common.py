@@ -1,0 +1,85 @@
+"""What every accuracy and speed script shares."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from geosolar.core.cube import site_cube
+
+DATA = Path(os.environ.get("GEOSOLAR_DATA") or Path(__file__).parents[2] / "shared" / "data")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A measured figure and the range that it should lie in."""
+
+    name: str
+    value: float
+    at_least: float = -float("inf")
+    at_most: float = float("inf")
+
+    @property
+    def met(self) -> bool:
+        return bool(self.at_least <= self.value <= self.at_most)
+
+
+def measured_sites() -> dict[str, xr.Dataset]:
+    """The hourly records of the measured sites, as cubes."""
+    cubes = {}
+    for site in pd.read_csv(DATA / "hourly" / "sites.csv").itertuples():
+        hours = pd.read_csv(DATA / "hourly" / f"{site.name}.csv.gz")
+        times = pd.to_datetime(hours.pop("time"))
+        cubes[site.name] = site_cube(
+            dict(hours.items()),
+            site.lat,
+            site.lon,
+            time=times,
+            elevation=site.elevation,
+            name=site.name,
+        )
+    return cubes
+
+
+def print_markdown(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table as the docs hold it."""
+    print(f"\n{title}\n")
+    for row in (headers, ["---"] * len(headers), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def best_seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of several runs, which leaves out compilation and cold caches."""
+    durations = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        durations.append(time.perf_counter() - start)
+    return min(durations)
+
+
+# A child starts with its parent's peak memory, so a small process in between does the measuring.
+_METER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def run_measured(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak GB of one geosolar command, in a process of its own."""
+    command = [sys.executable, "-m", "geosolar", *map(str, arguments)]
+    done = subprocess.run([sys.executable, "-c", _METER, *command], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr}")
+    seconds, gigabytes = map(float, done.stdout.split())
+    return seconds, gigabytes

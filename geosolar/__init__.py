@@ -1,0 +1,44 @@
+"""National solar atlases from sunshine stations and geostationary satellite images.
+
+The names in ``__all__`` are the public API. They load on first use, so importing is quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from geosolar._version import VERSION as __version__
+
+_HOMES = {
+    "GeosolarWarning": "core.errors",
+    "InputError": "core.errors",
+    "atlas": "pipeline.build",
+    "clearsky": "radiation.clear_sky",
+    "diagnose": "diagnosis.dispatch",
+    "forecast": "forecasting.api",
+    "hourly": "radiation.to_hourly",
+    "info": "io.describe",
+    "init": "pipeline.starter",
+    "irradiance": "satellite.retrieval",
+    "pv": "photovoltaics.power",
+    "read": "io.reading",
+    "read_images": "io.images.reading",
+    "read_stations": "io.stations",
+    "screen": "pipeline.screen",
+    "size": "sizing.api",
+    "totals": "radiation.period_totals",
+    "validate": "radiation.validation",
+    "write": "io.writing",
+}
+
+__all__ = ["__version__"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geosolar' has no attribute {name!r}")
+    return getattr(import_module(f"geosolar.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Thin commands: parse, call, print. Heavy imports stay inside the commands, so help is quick."""

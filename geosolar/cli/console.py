@@ -1,0 +1,29 @@
+"""What commands print. Users' text is never read as markup."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def say(message: str) -> None:
+    """A result, on standard output."""
+    print(message)
+
+
+def remark(label: str, message: str, colour: str) -> None:
+    """A warning or an error, on standard error and never wrapped."""
+    Console(stderr=True).print(
+        Text.assemble((f"{label}: ", f"bold {colour}"), message), soft_wrap=True
+    )
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    table = Table(title=Text(title), title_justify="left", box=None, pad_edge=False)
+    for position, header in enumerate(headers):
+        table.add_column(Text(header), justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=200)).print(table)

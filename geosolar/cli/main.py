@@ -1,0 +1,109 @@
+"""The ``geosolar`` command: its subcommands, and how errors and warnings reach the user."""
+
+import errno
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from geosolar._version import VERSION
+from geosolar.cli.console import remark
+from geosolar.core.errors import GeosolarWarning, InputError
+
+# Each module of geosolar.cli with such a name has a ``command``: a function or a Typer group.
+COMMANDS = (
+    "atlas",
+    "init",
+    "info",
+    "irradiance",
+    "simulate",
+    "totals",
+    "clearsky",
+    "hourly",
+    "pv",
+    "size",
+    "forecast",
+    "screen",
+    "diagnose",
+    "validate",
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"geosolar {VERSION}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Solar atlases from sunshine stations and geostationary satellite images.
+
+    Start with: geosolar atlas algeria -o out/algeria
+    """
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in names:
+        if find_spec(f"geosolar.cli.{name}") is None:
+            continue
+        command = import_module(f"geosolar.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name, no_args_is_help=True)(command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    app = build_app((arguments[0],) if arguments and arguments[0] in COMMANDS else COMMANDS)
+    said: set[str] = set()
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", GeosolarWarning)
+        show_other = warnings.showwarning
+
+        def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if not issubclass(category, GeosolarWarning):
+                show_other(message, category, *where, **more)
+            elif str(message) not in said:
+                said.add(str(message))
+                remark("warning", str(message), "yellow")
+
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="geosolar")
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else 1
+        except InputError as error:
+            remark("error", str(error), "red")
+            return 2
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                remark(
+                    "error", "The disk is full. Free some space and run the command again.", "red"
+                )
+                return 1
+            if error.filename is None:
+                raise
+            remark("error", f"{error.filename}: {error.strerror}.", "red")
+            return 2
+    return 0
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))

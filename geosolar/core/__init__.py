@@ -1,0 +1,1 @@
+"""Cube conventions, units, time, grids, errors and scores."""

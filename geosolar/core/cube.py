@@ -1,0 +1,213 @@
+"""The cube: a Dataset on ``(time | month, y, x)`` or ``(time | month, site)``.
+
+A grid has 1-D ``y`` and ``x`` cell centres and a ``spatial_ref`` coordinate, or 2-D ``lat`` and
+``lon``. Sites have ``lat`` and ``lon`` along ``site``. Either may have ``elevation`` in metres.
+Irradiance is in W/m² along ``time`` and in kWh/m² a day along ``month``.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from geosolar.core import units
+from geosolar.core.errors import InputError, check_range
+from geosolar.core.grid import WGS84, is_grid, spatial_dims, with_crs
+from geosolar.core.time import DAY, MONTHS, interval_seconds, is_interval, usual_step, with_stamp
+
+_POSITION_ALIASES = {"latitude": "lat", "longitude": "lon", "altitude": "elevation"}
+
+
+def site_cube(
+    variables: Mapping[str, ArrayLike],
+    lat: float,
+    lon: float,
+    *,
+    time: ArrayLike | None = None,
+    stamp: str = "start",
+    elevation: float | None = None,
+    name: str = "site",
+) -> xr.Dataset:
+    """A cube of one site from series in the cube's units; twelve months if there is no ``time``."""
+    check_range("The latitude", lat, -90, 90, "degrees")
+    check_range("The longitude", lon, -180, 360, "degrees")
+    dim = "month" if time is None else "time"
+    cube = xr.Dataset(
+        {
+            key: ((dim, "site"), np.asarray(series, float)[:, None])
+            for key, series in variables.items()
+        },
+        coords={
+            dim: MONTHS if time is None else _naive_utc(time),
+            "site": [name],
+            "lat": ("site", [float(lat)]),
+            "lon": ("site", [float(lon)]),
+        },
+    )
+    if elevation is not None:
+        check_range("The elevation", elevation, -500, 9000, "m")
+        cube = cube.assign_coords(elevation=("site", [float(elevation)]))
+    return as_cube(cube if time is None else with_stamp(cube, stamp))
+
+
+def as_cube(data: xr.Dataset | xr.DataArray, *, needs: tuple[str, ...] = ()) -> xr.Dataset:
+    """Bring any CF-like xarray object to the conventions, lazily; a cube passes unchanged.
+
+    Irradiance without ``units`` is taken to be in the cube's. ``needs`` names the variables
+    that the caller cannot do without; a nameless DataArray becomes the first of them.
+    """
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or (needs[0] if needs else "ghi"))
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"Expected an xarray Dataset, not {type(data).__name__}. Open files with geosolar.read."
+        )
+    for name in needs:
+        if name not in data.data_vars:
+            found = ", ".join(map(str, data.data_vars)) or "nothing"
+            raise InputError(f"The input has no '{name}'; it holds: {found}.")
+    cube = _convert_units(_place(_order_in_time(data)))
+    leading = [dim for dim in ("time", "month") if dim in cube.dims]
+    return cube.transpose(*leading, ..., *spatial_dims(cube))
+
+
+def _naive_utc(times: ArrayLike) -> np.ndarray:
+    index = pd.DatetimeIndex(times)
+    return (index.tz_convert(None) if index.tz else index).as_unit("ns").to_numpy()
+
+
+def _order_in_time(data: xr.Dataset) -> xr.Dataset:
+    if "time" not in data.dims:
+        if "month" in data.dims and "month" not in data.coords and data.sizes["month"] == 12:
+            return data.assign_coords(month=MONTHS)
+        return data.sortby("month") if _is_unsorted(data, "month") else data
+    if not isinstance(data.indexes.get("time"), pd.DatetimeIndex):
+        raise InputError("The time axis does not hold dates of the ordinary calendar.")
+    if data.sizes["time"] == 0:
+        raise InputError("The time axis is empty.")
+    named = data["time"].attrs.get("bounds") or data["time"].encoding.get("bounds")
+    bounds = next((name for name in (named, "time_bnds", "time_bounds") if name in data), None)
+    if bounds is not None:
+        start, end = data[bounds].transpose("time", ...).values.T
+        data = data.drop_vars(bounds)
+        if np.issubdtype(start.dtype, np.datetime64) and (end > start).all():
+            data = data.assign_coords(time=start, time_end=("time", _naive_utc(end)))
+    data = data.assign_coords(time=_naive_utc(data.indexes["time"]))
+    if _is_unsorted(data, "time"):
+        data = data.sortby("time")
+    times = data.indexes["time"]
+    if times.has_duplicates:
+        raise InputError(f"The time {times[times.duplicated()][0]} occurs twice. Keep one of them.")
+    is_irradiance = any(name in data for name in units.IRRADIANCE_NAMES)
+    if is_irradiance and not is_interval(data) and times.size > 1 and usual_step(times) >= DAY:
+        return with_stamp(data, "start")
+    return data
+
+
+def _is_unsorted(data: xr.Dataset, dim: str) -> bool:
+    return dim in data.indexes and not data.indexes[dim].is_monotonic_increasing
+
+
+def _place(data: xr.Dataset) -> xr.Dataset:
+    aliases = {
+        old: new for old, new in _POSITION_ALIASES.items() if old in data and new not in data
+    }
+    data = data.rename(aliases)
+    data = data.set_coords([name for name in ("lat", "lon") if name in data])
+    if "lat" in data.dims and "lon" in data.dims:
+        data = data.rename(lat="y", lon="x")
+        return _continuous_longitudes(with_crs(data, WGS84))
+    if "lat" in data.coords and "lon" in data.coords:
+        dims = data["lat"].dims
+        if not dims:
+            position = {
+                name: ("site", [float(data[name])])
+                for name in ("lat", "lon", "elevation")
+                if name in data and not data[name].dims
+            }
+            label = str(data["site"].values) if "site" in data.coords else "site"
+            data = data.drop_vars([*position, "site", "spatial_ref"], errors="ignore")
+            return data.expand_dims(site=[label]).assign_coords(position)
+        if len(dims) == 1 and data["lon"].dims == dims:
+            return data if dims == ("site",) else data.rename({dims[0]: "site"})
+        if len(dims) == 2 and not is_grid(data):
+            data = data.rename({dims[0]: "y", dims[1]: "x"})
+    if not is_grid(data):
+        raise InputError(
+            "The data have no position: expected lat and lon, or x and y with a CRS. "
+            "For one site, give --lat and --lon."
+        )
+    return _georeference(data)
+
+
+def _georeference(data: xr.Dataset) -> xr.Dataset:
+    """Turn whatever names the grid's CRS into the one ``spatial_ref`` coordinate."""
+    mappings = [
+        name
+        for name, variable in data.variables.items()
+        if {"crs_wkt", "grid_mapping_name", "spatial_ref"} & set(variable.attrs)
+    ]
+    if mappings == ["spatial_ref"] and "crs_wkt" in data["spatial_ref"].attrs:
+        return _continuous_longitudes(data.set_coords("spatial_ref"))
+    if mappings:
+        try:
+            crs = CRS.from_cf(data[mappings[0]].attrs)
+        except (CRSError, KeyError) as error:
+            raise InputError(f"The grid mapping '{mappings[0]}' is not a known CRS.") from error
+        return _continuous_longitudes(with_crs(data.drop_vars(mappings), crs))
+    if "lat" in data.coords and data["lat"].ndim == 2:
+        return data
+    if "x" in data.coords and "y" in data.coords:
+        in_degrees = abs(data["y"]).max() <= 90 and abs(data["x"]).max() <= 360
+        if in_degrees and data["x"].attrs.get("units", "degrees").startswith("deg"):
+            return _continuous_longitudes(with_crs(data, WGS84))
+    raise InputError("The grid has no CRS, and its x and y are not degrees. Save it with its CRS.")
+
+
+def _continuous_longitudes(data: xr.Dataset) -> xr.Dataset:
+    """Longitudes without a jump, starting within ±180; only the antimeridian takes them past it."""
+    if data["x"].attrs.get("units") != "degrees_east" and (
+        data["spatial_ref"].attrs.get("grid_mapping_name") != "latitude_longitude"
+    ):
+        return data
+    given = data["x"].values.astype(float)
+    x = np.unwrap(given, period=360)
+    x -= 360 * np.floor((x.min() + 180 + 1e-6) / 360)
+    return data if np.array_equal(x, given) else data.assign_coords(x=("x", x, data["x"].attrs))
+
+
+def _convert_units(data: xr.Dataset) -> xr.Dataset:
+    converted = {}
+    for name in units.IRRADIANCE_NAMES:
+        if name in data.data_vars and {"time", "month"} & set(data[name].dims):
+            converted[name] = _to_cube_irradiance(data[name])
+    if "temp_air" in data.data_vars:
+        temperature = data["temp_air"]
+        scale, offset = units.celsius_conversion(temperature.attrs.get("units", units.CELSIUS))
+        celsius = temperature * scale + offset if offset else temperature
+        converted["temp_air"] = celsius.assign_attrs(temperature.attrs, units=units.CELSIUS)
+    if "wind_speed" in data.data_vars and "units" not in data["wind_speed"].attrs:
+        converted["wind_speed"] = data["wind_speed"].assign_attrs(units="m s-1")
+    return data.assign(converted)
+
+
+def _to_cube_irradiance(values: xr.DataArray) -> xr.DataArray:
+    monthly = "month" in values.dims
+    target = units.DAILY_IRRADIATION if monthly else units.IRRADIANCE
+    given = values.attrs.get("units", target)
+    if given == target:
+        return values.assign_attrs(units=target)
+    factor, per_interval = units.irradiance_factor(given)
+    scale: float | xr.DataArray = factor / units.WATTS_PER_DAILY_KWH if monthly else factor
+    if per_interval:
+        if monthly or not is_interval(values):
+            raise InputError(
+                f"'{values.name}' is in {given}, an energy, but its period is unknown. "
+                + ("Give it in kWh/m2/day." if monthly else "Give --stamp start or end.")
+            )
+        scale = xr.DataArray((factor / interval_seconds(values)).astype(np.float32), dims="time")
+    return (values * scale).assign_attrs(values.attrs, units=target)

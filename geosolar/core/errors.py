@@ -1,0 +1,56 @@
+"""What geosolar raises and warns about."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TypeVar
+
+Choice = TypeVar("Choice")
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the row or variable, the cause and the remedy."""
+
+
+class GeosolarWarning(UserWarning):
+    """Something the user should know about a result that was still produced."""
+
+
+def warn(message: str) -> None:
+    """Tell the user; the command line prints it and an atlas keeps it in its report."""
+    warnings.warn(message, GeosolarWarning, stacklevel=3)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known name, or with all of them when none is near."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+def choose(name: str, options: Mapping[str, Choice], what: str) -> Choice:
+    """Pick an alternative by name, ignoring letter case and ``_`` for ``-``."""
+    by_spelling = {key.lower().replace("_", "-"): value for key, value in options.items()}
+    spelling = name.strip().lower().replace("_", "-")
+    if spelling not in by_spelling:
+        raise InputError(f"Unknown {what} '{name}'. {suggestion(name, options)}")
+    return by_spelling[spelling]
+
+
+def check_range(what: str, value: float, low: float, high: float, unit: str = "") -> None:
+    """Refuse a number outside ``low..high``, and NaN."""
+    if not low <= value <= high:
+        span = f"{low:g} and {high:g} {unit}".strip()
+        raise InputError(f"{what} is {value:g}, but must lie between {span}.")
+
+
+@contextmanager
+def about(source: object) -> Iterator[None]:
+    """Put a file's name before any input error raised inside that does not name it yet."""
+    try:
+        yield
+    except InputError as error:
+        if str(source) in str(error):
+            raise
+        raise InputError(f"{source}: {error}") from error

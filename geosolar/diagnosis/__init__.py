@@ -1,0 +1,1 @@
+"""Electrical models of arrays and batteries, and fault detection."""

@@ -1,0 +1,1 @@
+"""Readers of irradiance and weather series, at sites and on grids."""

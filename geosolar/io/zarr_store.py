@@ -1,0 +1,73 @@
+"""Zarr stores that GDAL opens, written block by block so that a broken run can go on."""
+
+import itertools
+import warnings
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+import zarr
+from fsspec.core import url_to_fs
+from numpy.typing import NDArray
+
+from geosolar.core.grid import crs_of
+from geosolar.io.cf import to_cf
+
+_LAYOUT_DONE = ".layout-done"
+
+
+def write_zarr(cube: xr.Dataset, store: str) -> None:
+    """Write format 2, consolidated, computing only the blocks that ``store`` lacks."""
+    stored = _with_regular_chunks(to_cf(cube))
+    if (crs := crs_of(stored)) is not None:
+        for variable in stored.variables.values():
+            if "grid_mapping" in variable.attrs:
+                variable.attrs["_CRS"] = {"wkt": crs.to_wkt()}
+    filesystem, root = url_to_fs(store)
+    if not filesystem.exists(f"{root}/{_LAYOUT_DONE}"):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "variable .* has data in the form of a dask array")
+            stored.to_zarr(store, mode="w", zarr_format=2, consolidated=False, compute=False)
+        filesystem.pipe_file(f"{root}/{_LAYOUT_DONE}", b"")
+    filesystem.invalidate_cache()
+    present = {path.removeprefix(f"{root}/") for path in filesystem.find(root)}
+    pending = []
+    for name, variable in stored.variables.items():
+        if variable.chunks is not None:
+            target = zarr.open_array(store, path=str(name), mode="r+", zarr_format=2)
+            pending += _missing_blocks(variable.data, target, str(name), present)
+    dask.compute(*pending)
+    leftovers = [path for path in present if path.endswith(".partial")]
+    for path in (*leftovers, _LAYOUT_DONE):
+        filesystem.rm_file(f"{root}/{path}")
+    zarr.consolidate_metadata(store, zarr_format=2)
+
+
+def _with_regular_chunks(cube: xr.Dataset) -> xr.Dataset:
+    """Zarr wants equal chunks but for the last; only plain numbers are written lazily."""
+    for name, variable in cube.variables.items():
+        if variable.chunks is None:
+            continue
+        if variable.dtype.kind not in "iuf" or not variable.ndim or not variable.size:
+            variable.load()
+            continue
+        variable.data = variable.data.rechunk(tuple(max(sizes) for sizes in variable.chunks))
+        if "_FillValue" in variable.attrs and variable.dtype.kind == "f":
+            del cube[name].attrs["_FillValue"]
+    return cube
+
+
+def _missing_blocks(array: Any, target: zarr.Array, name: str, present: set[str]) -> list[Any]:
+    written = array.map_blocks(
+        _store_block, target, chunks=(1,) * array.ndim, meta=np.empty((0,) * array.ndim, bool)
+    )
+    indices = list(itertools.product(*map(range, array.numblocks)))
+    missing = [at for at in indices if f"{name}/{'.'.join(map(str, at))}" not in present]
+    return [written] if len(missing) == len(indices) else [written.blocks[at] for at in missing]
+
+
+def _store_block(block: NDArray, target: zarr.Array, block_id: tuple[int, ...] = ()) -> NDArray:
+    # Empty blocks are written too: a block's file is what marks it as finished.
+    target.with_config({"write_empty_chunks": True}).set_block_selection(block_id, block)
+    return np.ones((1,) * block.ndim, bool)

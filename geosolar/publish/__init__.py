@@ -1,0 +1,1 @@
+"""Figures, the QGIS project and the web atlas."""

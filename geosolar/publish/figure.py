@@ -1,0 +1,38 @@
+"""The house style of figures, and how they are saved. No pyplot, so no screen and no state."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from geosolar._version import VERSION
+from geosolar.io.atomic import staged
+
+# Okabe and Ito's palette, which stays distinct in colour blindness.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#F0E442")
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "font.size": 9,
+    "legend.frameon": False,
+    # Users' names may hold a dollar sign, which must not start a formula.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def saved_figure(
+    path: Path | str, size_inches: tuple[float, float], *, overwrite: bool = False, dpi: int = 130
+) -> Iterator[Figure]:
+    """Yield an empty figure to draw on, then save it atomically as PNG or PDF."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=size_inches, layout="constrained")
+        yield figure
+        with staged(path, overwrite) as draft:
+            figure.savefig(draft, dpi=dpi, metadata={"Creator": f"geosolar {VERSION}"})

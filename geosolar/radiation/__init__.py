@@ -1,0 +1,1 @@
+"""Sun geometry, clear sky, and the models that derive one irradiance from another."""

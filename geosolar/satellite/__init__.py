@@ -1,0 +1,1 @@
+"""Irradiance from geostationary visible images."""

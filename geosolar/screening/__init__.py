@@ -1,0 +1,1 @@
+"""Statistics by region, exclusions and candidate sites."""

@@ -1,0 +1,1 @@
+"""Off-grid systems: energy balance, cost and the search for the cheapest."""

@@ -1,0 +1,1 @@
+"""Sunshine stations: quality control, kriging and zones."""

@@ -1,0 +1,1 @@
+"""Ready-made countries (data only), installed as geosolar.regions."""

@@ -1,0 +1,1 @@
+"""How maps look (data only), installed as geosolar.tiles."""
