@@ -1,0 +1,25 @@
+"""Everything that the QGIS project, the web atlas and the print maps show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from geopandas import GeoDataFrame
+    from shapely.geometry.base import BaseGeometry
+
+
+@dataclass(frozen=True)
+class AtlasContent:
+    """An atlas, ready to be shown. ``layers`` lie on a regular WGS 84 grid."""
+
+    title: str
+    layers: xr.Dataset
+    boundary: BaseGeometry
+    regions: GeoDataFrame | None = None
+    stations: GeoDataFrame | None = None
+    zones: GeoDataFrame | None = None
+    sites: GeoDataFrame | None = None
+    report: dict[str, Any] = field(default_factory=dict)
