@@ -1,0 +1,124 @@
+"""Vector files. A layer and a filter are named as in QGIS: ``F|layername=L|subset=SQL``."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geosolar.core.errors import InputError, suggestion, warn
+from geosolar.core.grid import WGS84
+from geosolar.core.outline import to_wgs84
+from geosolar.io.cf import flat_attrs
+from geosolar.io.provenance import provenance
+
+VECTOR_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".fgb", ".kml", ".gml", ".gpx")
+
+
+def is_vector_file(source: str | Path) -> bool:
+    return Path(str(source).partition("|")[0]).suffix.lower() in VECTOR_SUFFIXES
+
+
+def read_vectors(source: str | Path) -> gpd.GeoDataFrame:
+    """The features in the file's own CRS, with invalid shapes repaired and empty ones left out."""
+    path, *selectors = str(source).split("|")
+    selection = dict(selector.partition("=")[::2] for selector in selectors)
+    if unknown := set(selection) - {"layername", "subset"}:
+        raise InputError(f"{source}: '{unknown.pop()}' is unknown. Use |layername=… or |subset=….")
+    if not Path(path).exists():
+        raise InputError(f"{path}: no such file.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's, on faults mended below.
+            layer = _pick_layer(path, selection.get("layername"))
+            where = selection.get("subset")
+            frame = pyogrio.read_dataframe(path, layer=layer, where=where, on_invalid="fix")
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, ValueError) as error:
+        raise InputError(
+            f"{source} cannot be read as vectors (GeoPackage, GeoJSON, shapefile): {error}"
+        ) from error
+    empty = frame.geometry.isna().to_numpy() | shapely.is_empty(frame.geometry.to_numpy())
+    if empty.all():
+        raise InputError(f"{source} holds no shapes.")
+    if empty.any():
+        warn(f"{Path(path).name}: {empty.sum()} feature(s) without a shape are left out.")
+    return _repaired(_with_crs(frame[~empty].reset_index(drop=True), path), Path(path).name)
+
+
+def _pick_layer(path: str, wanted: str | None) -> str:
+    layers = [name for name, shape_type in pyogrio.list_layers(path) if shape_type is not None]
+    if not layers:
+        raise InputError(f"{path} holds no shapes.")
+    if wanted is None and len(layers) > 1:
+        raise InputError(
+            f"{path} has several layers ({', '.join(layers)}). "
+            f"Name one, in quotes: '{path}|layername={layers[0]}'."
+        )
+    if wanted is not None and wanted not in layers:
+        raise InputError(f"{path} has no layer '{wanted}'. {suggestion(wanted, layers)}")
+    return wanted or layers[0]
+
+
+def _with_crs(frame: gpd.GeoDataFrame, path: str) -> gpd.GeoDataFrame:
+    west, south, east, north = frame.total_bounds
+    in_degrees = west >= -360.001 and east <= 360.001 and south >= -90.001 and north <= 90.001
+    if (frame.crs is None or frame.crs.is_geographic) and not in_degrees:
+        raise InputError(
+            f"{path}: the coordinates are not longitudes and latitudes, and the file names no "
+            "projected CRS. Save it with its CRS (for a shapefile, keep the .prj beside it)."
+        )
+    if frame.crs is None:
+        warn(f"{Path(path).name} names no CRS; its coordinates are read as WGS 84 degrees.")
+        return frame.set_crs(WGS84)
+    return frame
+
+
+def _repaired(frame: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:
+    """The repaired rows' labels are also kept, in ``attrs["repaired"]``."""
+    shapes = shapely.force_2d(frame.geometry.to_numpy())
+    invalid = ~shapely.is_valid(shapes)
+    shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+    frame = frame.set_geometry(shapes, crs=frame.crs)
+    named = [column for column in frame if str(column).lower().startswith(("name", "nom"))]
+    labels = [
+        str(frame[named[0]][row]) if named else f"feature {row + 1}" for row in frame.index[invalid]
+    ]
+    if labels:
+        listed = ", ".join(labels[:10]) + (", …" if len(labels) > 10 else "")
+        warn(f"{name}: repaired {len(labels)} invalid shape(s): {listed}.")
+    frame.attrs["repaired"] = labels
+    return frame
+
+
+def read_boundary(source: str | Path) -> shapely.Geometry:
+    """The union of a file's polygons in WGS 84, with longitudes past 180° where they must be."""
+    frame = read_vectors(source)
+    parts = shapely.get_parts(shapely.get_parts(to_wgs84(frame).geometry.to_numpy()))
+    polygons = parts[shapely.area(parts) > 0]
+    if not polygons.size:
+        raise InputError(f"{source} holds points or lines, but a boundary must be polygons.")
+    return shapely.union_all(polygons)
+
+
+def write_vectors(
+    frame: gpd.GeoDataFrame, path: Path, record: Mapping[str, Any] | None = None
+) -> None:
+    """Write a GeoPackage into a draft folder, with a provenance ``record`` as its metadata."""
+    metadata = {key: str(value) for key, value in flat_attrs(record or provenance((), {})).items()}
+    # These two names belong to the GeoPackage itself.
+    taken = {column: f"{column}_" for column in frame if str(column).lower() in ("fid", "geom")}
+    pyogrio.write_dataframe(
+        frame.rename(columns=taken),
+        path,
+        layer=path.stem,
+        driver="GPKG",
+        dataset_metadata=metadata,
+        # GDAL before 3.7 warns about later versions.
+        dataset_options={"VERSION": "1.2"},
+    )
