@@ -1,0 +1,70 @@
+"""An atlas as screening sees it: north-up layers in longitude and latitude."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+from geosolar.core.grid import crs_of, is_grid, transform_of
+from geosolar.core.time import Data
+from geosolar.screening.shapes import Bounds
+
+_RESOURCE_LAYERS = ("pvout", "gti", "ghi", "sunshine", "dni")
+
+
+def north_up(data: Data) -> Data:
+    transform = transform_of(data)
+    flips = {"x": transform.a < 0, "y": transform.e > 0}
+    return data.isel({dim: slice(None, None, -1) for dim, flip in flips.items() if flip})
+
+
+def checked_atlas(atlas: xr.Dataset) -> xr.Dataset:
+    crs = crs_of(atlas) if is_grid(atlas) else None
+    if crs is None or not crs.is_geographic:
+        raise InputError("An atlas is a regular grid in longitude and latitude, with a CRS.")
+    if not yearly_layers(atlas):
+        raise InputError(
+            "The atlas has no yearly map. Make an atlas from a series with: geosolar atlas "
+            "--irradiance FILE."
+        )
+    return north_up(atlas)
+
+
+def bounds_of(grid: xr.Dataset | xr.DataArray) -> Bounds:
+    """West, south, east and north of a north-up grid."""
+    transform = transform_of(grid)
+    east, south = transform * (grid.sizes["x"], grid.sizes["y"])
+    return transform.c, south, east, transform.f
+
+
+def yearly_layers(atlas: xr.Dataset) -> list[str]:
+    return [str(name) for name, layer in atlas.items() if set(layer.dims) == {"y", "x"}]
+
+
+def monthly_layers(atlas: xr.Dataset) -> list[str]:
+    return [str(name) for name, layer in atlas.items() if set(layer.dims) == {"month", "y", "x"}]
+
+
+def monthly_column(layer: str, month: int) -> str:
+    return f"{layer.removesuffix('_monthly')}_m{month:02d}"
+
+
+def resource_layer(atlas: xr.Dataset) -> str:
+    """The layer that ranks places: the closest to PV yield that the atlas has."""
+    names = yearly_layers(atlas)
+    return next((name for name in _RESOURCE_LAYERS if name in names), names[0])
+
+
+def is_classes(layer: xr.DataArray) -> bool:
+    """Whether values name classes; a file may have turned such a layer's integers into floats."""
+    if layer.name == "zones" or {"flag_values", "flag_meanings"} & set(layer.attrs):
+        return True
+    measured = layer.name in (*_RESOURCE_LAYERS, "dhi", "elevation", "optimal_tilt")
+    return layer.dtype.kind in "iub" and not measured and layer.attrs.get("units", "1") in ("", "1")
+
+
+def values_of(layer: xr.DataArray) -> NDArray:
+    """A layer as floats on (..., y, x), with NaN where it is empty."""
+    values = layer.transpose(..., "y", "x").values
+    empty = ~np.isfinite(values) | (values == layer.attrs.get("nodata", np.nan))
+    return np.where(empty, np.float32("nan"), values)

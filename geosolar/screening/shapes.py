@@ -1,0 +1,141 @@
+"""Geometries in longitude and latitude: placing them on an atlas, true areas and true buffers."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from geosolar.core.errors import InputError, warn
+from geosolar.core.grid import WGS84, band_area_km2
+from geosolar.core.outline import to_wgs84
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+Bounds = tuple[float, float, float, float]
+
+# The length of a degree of latitude at its shortest, so that margins made with it suffice.
+METRES_PER_DEGREE = 110_574.0
+# An edge this long strays from its course by less than a metre when its projection changes.
+_EDGE_METRES = 5000.0
+_EDGE_DEGREES = 0.02
+
+
+def single_parts(geometries: NDArray) -> tuple[NDArray, NDArray]:
+    """Every point, line and polygon, with the index of the geometry that it came from."""
+    parts, owners = shapely.get_parts(geometries, return_index=True)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, inner = shapely.get_parts(parts, return_index=True)
+        owners = owners[inner]
+    filled = ~shapely.is_empty(parts)
+    return parts[filled], owners[filled]
+
+
+def placed_parts(frame: "gpd.GeoDataFrame", bounds: Bounds, what: str) -> tuple[NDArray, NDArray]:
+    """Valid single parts in WGS 84, at the longitudes of ``bounds``, and the row of each."""
+    if frame.crs is None:
+        raise InputError(f"{what}: the CRS is unknown. Set one, such as EPSG:4326.")
+    import geopandas as gpd
+
+    parts, rows = single_parts(shapely.force_2d(frame.geometry.to_numpy()))
+    if not parts.size:
+        return parts, rows
+    centre = (bounds[0] + bounds[2]) / 2
+    if frame.crs.is_geographic and abs(centre) > 90:
+        parts = _joined_across_antimeridian(parts)
+    broken = ~shapely.is_valid(parts)
+    if broken.any():
+        warn(f"{what}: repaired {np.unique(rows[broken]).size} invalid shape(s).")
+        parts[broken] = shapely.make_valid(parts[broken], method="structure")
+    corners = shapely.total_bounds(parts).reshape(2, 2)
+    _, lat = Transformer.from_crs(frame.crs, WGS84, always_xy=True).transform(*corners.mean(0))
+    if not abs(lat) <= 90:
+        raise InputError(
+            f"{what}: the coordinates do not fit the CRS {frame.crs.name}. Correct it."
+        )
+    placed = to_wgs84(gpd.GeoDataFrame(geometry=parts, crs=frame.crs), centre)
+    parts, inner = single_parts(placed.geometry.to_numpy())
+    return parts, rows[inner]
+
+
+def _joined_across_antimeridian(parts: NDArray) -> NDArray:
+    """A part that steps from 179° to −179° takes the short way."""
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    steps = np.abs(np.diff(points[:, 0]))
+    jumping = np.unique(part[1:][(steps > 180) & (steps < 360) & (np.diff(part) == 0)])
+    points[np.isin(part, jumping) & (points[:, 0] < 0), 0] += 360
+    return shapely.set_coordinates(parts.copy(), points) if jumping.size else parts
+
+
+def with_wrapped_copies(parts: NDArray, bounds: Bounds) -> tuple[NDArray, NDArray]:
+    """Add the parts that a grid around the globe meets again at its other end; and their index."""
+    west, _, east, _ = shapely.bounds(parts).T
+    again = {360.0: west + 360 < bounds[2], -360.0: east - 360 > bounds[0]}
+    copies = [
+        shapely.transform(parts[met], partial(np.add, (turn, 0))) for turn, met in again.items()
+    ]
+    index = [np.arange(parts.size), *map(np.flatnonzero, again.values())]
+    return np.concatenate([parts, *copies]), np.concatenate(index)
+
+
+def area_km2(geometries: NDArray) -> NDArray:
+    """True areas on the WGS 84 ellipsoid, with edges straight in longitude and latitude."""
+
+    def equal_area(lon: NDArray, lat: NDArray) -> tuple[NDArray, NDArray]:
+        return lon, np.sign(lat) * band_area_km2(0, lat, 1)
+
+    dense = shapely.segmentize(geometries, _EDGE_DEGREES)
+    return shapely.area(shapely.transform(dense, equal_area, interleaved=False))
+
+
+def widened(bounds: Bounds, metres: float) -> Bounds:
+    """Bounds that hold everything within ``metres`` of the given ones."""
+    west, south, east, north = bounds
+    rise = metres / METRES_PER_DEGREE
+    south, north = max(south - rise, -90), min(north + rise, 90)
+    run = min(rise / np.cos(np.radians(max(-south, north))), 60)
+    return west - run, south, east + run, north
+
+
+def buffered(geometries: NDArray, metres: float, bounds: Bounds) -> NDArray:
+    """Polygons that cover, inside ``bounds``, all within ``metres`` of the geometries.
+
+    The work is done in a transverse Mercator projection centred on the bounds, whose scale is
+    true to 0.02% within a degree of that centre.
+    """
+    if not metres or not geometries.size:
+        return geometries
+    reach = shapely.box(*widened(bounds, metres * 1.05))
+    shapely.prepare(reach)
+    geometries = geometries.copy()
+    crossing = ~shapely.contains(reach, shapely.envelope(geometries))
+    geometries[crossing] = shapely.intersection(geometries[crossing], reach)
+    centre = (bounds[0] + bounds[2]) / 2
+    local = Transformer.from_pipeline("+proj=tmerc +ellps=WGS84")
+
+    def project(lon: NDArray, lat: NDArray) -> tuple[NDArray, NDArray]:
+        return local.transform(lon - centre, lat)
+
+    def unproject(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        lon, lat = local.transform(x, y, direction="INVERSE")
+        return lon + centre, lat
+
+    flat = shapely.transform(_densified(geometries, _EDGE_DEGREES), project, interleaved=False)
+    grown = shapely.buffer(flat, metres, quad_segs=16)
+    # The sides of a circle are short already.
+    long_sided = shapely.get_dimensions(flat) > 0
+    grown[long_sided] = _densified(grown[long_sided], _EDGE_METRES)
+    return shapely.transform(grown, unproject, interleaved=False)
+
+
+def _densified(geometries: NDArray, step: float) -> NDArray:
+    """Segmentize only what needs it, since GEOS validates every polygon that it densifies."""
+    points, owner = shapely.get_coordinates(geometries, return_index=True)
+    long = (np.hypot(*np.diff(points, axis=0).T) > step) & (np.diff(owner) == 0)
+    chosen = np.unique(owner[1:][long])
+    geometries = geometries.copy()
+    geometries[chosen] = shapely.segmentize(geometries[chosen], step)
+    return geometries
