@@ -1,0 +1,112 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+
+MISSING_WORDS = frozenset(
+    ["", "-", "--", "---", "–", "—", ".", "..", "...", "/", "//", "///", "?", "*", "**", "***", "x", "m", "mq", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "nr", "null", "none", "<na>", "missing", "no data", "nodata", "manquant", "#n/a", "#na", "#n/d", "#nv", "#value!", "#valeur!", "#div/0!", "#ref!", "#num!", "#nombre!", "inf", "-inf", "+inf", "\\n"]
+)
+# No quantity that geosolar reads takes these values; -99.9, for one, is a longitude.
+MISSING_CODES = (
+    -999,
+    -999.9,
+    -999.99,
+    -6999,
+    -7999,
+    -9900,
+    -9999,
+    -9999.9,
+    -9999.99,
+    -32768,
+    -99999,
+)
+_SIGNS = str.maketrans("−–‐‑٫٬", "----.,")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_DECORATION = re.compile(r"""^(?:'|=?")|(?:"|\s*(?:%|[°º]\s*C?))$|(?<=^[-+])\s+""")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    ".": re.compile(r"[-+]?(?:\d{1,3}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(?:\d{1,3}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS
+
+
+def cell_error(cells: pd.Series, value: str, problem: str) -> InputError:
+    """An error about the first cell of a column that holds ``value``."""
+    line = cells.index[np.argmax(cells.to_numpy() == value)]
+    return InputError(f"line {line}, column '{cells.name}': '{value[:60]}' {problem}")
+
+
+def _tidy(cell: str) -> str:
+    text = _SPACED_THOUSANDS.sub("", _DECORATION.sub("", cell.translate(_SIGNS)))
+    if text[:1] == "(" and text[-1:] == ")":
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text[-1:] == "-" and text[:1].isdigit() else text
+
+
+def _decimal_mark(text: str) -> str | None:
+    """The decimal mark that one number proves; ``1,234`` and ``12`` prove none."""
+    fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+    if len(fitting) == 2 and not _EITHER.fullmatch(text):
+        return next((mark for mark in fitting if mark in text), None)
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    return {mark for cell in cells if not is_missing(cell) and (mark := _decimal_mark(_tidy(cell)))}
+
+
+def parse_numbers(
+    cells: pd.Series, marks_elsewhere: Callable[[], set[str]] = set, *, native: bool = False
+) -> NDArray[np.float64]:
+    """A column of text as numbers, with NaN for empty cells and missing-value codes.
+
+    ``1,234`` is read as the rest of its column says, or else the rest of its table. In a
+    ``native`` column, from a workbook, a lone point is always the decimal mark.
+    """
+    positions, distinct = pd.factorize(cells.to_numpy())
+    texts = ["nan" if is_missing(cell) else cell for cell in distinct]
+    try:
+        if "_" in "".join(texts) or (not native and marks_elsewhere() == {","}):
+            raise ValueError("not plain numbers")
+        values = np.array(texts, float)
+    except ValueError:
+        tidied = [_tidy(text) for text in texts]
+        own = [_decimal_mark(text) for text in tidied]
+        marks = {mark for mark in own if mark} or marks_elsewhere()
+        values = np.empty(len(texts))
+        for at, (text, mark) in enumerate(zip(tidied, own, strict=True)):
+            if _EITHER.fullmatch(text):
+                if "." in text and (native or marks != {","}):
+                    mark = "."
+                elif len(marks) == 1:
+                    (mark,) = marks
+                else:
+                    readings = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+                    problem = f"may be {readings}. Save it with a decimal point and no other mark."
+                    raise cell_error(cells, distinct[at], problem) from None
+            try:
+                values[at] = _as_float(text, mark)
+            except ValueError:
+                problem = "is not a number. Correct it, or leave the cell empty."
+                raise cell_error(cells, distinct[at], problem) from None
+    values[np.isinf(values) | np.isin(values, MISSING_CODES)] = np.nan
+    return values[positions]
+
+
+def _as_float(text: str, mark: str | None) -> float:
+    if "_" in text:
+        raise ValueError("Python alone groups digits with underscores")
+    if mark is None:
+        return float(text)
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
