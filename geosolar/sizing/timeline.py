@@ -1,0 +1,75 @@
+"""The even steps on which the balance runs, and where a record's own steps fall on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+from geosolar.core.time import DAY, DAYS_IN_MONTH, HOUR, SECOND, mid_times, month_of, time_step
+
+MAX_STEPS = 20_000_000
+MAX_STEP = 3 * HOUR
+# A month counts as seen once the record holds this share of one such month.
+_SEEN = 1 / 3
+
+
+@dataclass(frozen=True)
+class Timeline:
+    start: np.datetime64
+    step: np.timedelta64
+    steps: int
+
+    @property
+    def per_day(self) -> int:
+        return int(DAY // self.step)
+
+    @cached_property
+    def middles(self) -> NDArray[np.datetime64]:
+        return self.start + self.step.astype("timedelta64[ms]") * (np.arange(self.steps) + 0.5)
+
+    @cached_property
+    def _months(self) -> NDArray[np.int64]:
+        return month_of(self.middles) - 1
+
+    def months_seen(self, present: NDArray | slice = slice(None)) -> NDArray[np.bool_]:
+        """Which of the twelve months the ``present`` steps speak for."""
+        days = np.bincount(self._months[present], minlength=12) / self.per_day
+        return days >= _SEEN * DAYS_IN_MONTH
+
+
+def timeline_of(series: xr.Dataset | xr.DataArray) -> tuple[Timeline, NDArray[np.int64]]:
+    """The timeline that spans a series, and each value's step on it. An instant fills its step."""
+    step = time_step(series)
+    if step > MAX_STEP or DAY % step:
+        raise InputError(
+            f"The step is {step / SECOND / 60:g} minutes, but a battery needs steps of 3 hours "
+            "or less that divide a day. Give hourly values, or GHI as daily totals or monthly means."
+        )
+    middles = mid_times(series)
+    positions = np.round((middles - middles[0]) / step).astype(np.int64)
+    if positions[-1] >= MAX_STEPS:
+        raise InputError(
+            f"The record spans {positions[-1] + 1:,} steps; the limit is {MAX_STEPS:,}. "
+            "Check its first and last dates, or average it to hours."
+        )
+    start = middles[0] - step.astype("timedelta64[ms]") / 2
+    timeline = Timeline(start.astype("datetime64[ms]"), step, int(positions[-1]) + 1)
+    if timeline.steps < timeline.per_day:
+        raise InputError("The record is shorter than a day. Give a year or more.")
+    return timeline, positions
+
+
+def spread(values: NDArray, positions: NDArray, steps: int) -> NDArray[np.float32]:
+    """(pixel, step) from (time, pixel): NaN where a step has no value, the mean of several."""
+    if positions.size == steps and (np.diff(positions) == 1).all():
+        return np.array(values.T, np.float32, order="C")
+    taken, firsts = np.unique(positions, return_index=True)
+    known = np.isfinite(values)
+    counts = np.add.reduceat(known.astype(np.float32), firsts)
+    sums = np.add.reduceat(np.where(known, values, 0), firsts)
+    even = np.full((values.shape[1], steps), np.nan, np.float32)
+    even[:, taken] = (sums / np.where(counts > 0, counts, np.nan)).T
+    return even
