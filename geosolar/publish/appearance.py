@@ -1,0 +1,107 @@
+"""Titles, units and colours from ``geosolar.tiles``, shared by QGIS, the web atlas and prints."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+MONTHLY = "_monthly"
+SIMULATED_NOTICE = "Simulated data: not for decisions"
+# Fill colours of stations, by what quality control did with them.
+STATION_COLOURS = {
+    "used": "#1f2933",
+    "down-weighted": "#35b6e9",
+    "dropped": "#e0218a",
+    "no data": "#c3c8ce",
+}
+_UNIT_WORDS = {
+    "1": "",
+    "degC": "°C",
+    "degree": "°",
+    "degrees": "°",
+    "h": "hours",
+    "hour": "hours",
+    "m2": "m²",
+    "km2": "km²",
+    "m-2": "/m²",
+    "day-1": "a day",
+    "d-1": "a day",
+    "year-1": "a year",
+    "yr-1": "a year",
+}
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Appearance:
+    title: str
+    group: str = "Other"
+    ramp: str = "cost"
+    printed: bool = False
+    whole: bool = False
+    range: tuple[float, float] | None = None
+
+
+def asset(path: str) -> str:
+    """The text of a file in ``geosolar.tiles``."""
+    return files("geosolar.tiles").joinpath(path).read_text(encoding="utf-8")
+
+
+@cache
+def _table(name: str) -> dict[str, Any]:
+    return tomllib.loads(asset(f"{name}.toml"))
+
+
+def appearance_of(name: str, attrs: Mapping[Any, Any]) -> Appearance:
+    if listed := _table("layers").get(name.removesuffix(MONTHLY)):
+        return Appearance(**listed)
+    return Appearance(sentence_case(plain_text(attrs.get("long_name")) or name))
+
+
+def in_menu_order(names: Iterable[str]) -> list[str]:
+    """Known layers in the catalogue's order, then the others; each before its monthly form."""
+    places = {name: place for place, name in enumerate(_table("layers"))}
+
+    def position(name: str) -> tuple[int, str, str]:
+        stem = name.removesuffix(MONTHLY)
+        return places.get(stem, len(places)), stem, name
+
+    return sorted(names, key=position)
+
+
+def ramp_colours(ramp: str, count: int) -> list[str]:
+    """``count`` evenly spaced colours of a ramp; its middle for one."""
+    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in _table("ramps")[ramp]])
+    wanted = np.linspace(0, 1, count) if count != 1 else np.array([0.5])
+    channels = [np.interp(wanted, np.linspace(0, 1, len(stops)), values) for values in stops.T]
+    return ["#" + bytes(colour).hex() for colour in np.rint(channels).astype(int).T.tolist()]
+
+
+def unit_label(units: object) -> str:
+    """CF units as people write them: ``kWh m-2 year-1`` becomes ``kWh/m² a year``."""
+    words = [
+        _UNIT_WORDS.get(word, f"/{word[:-2]}" if word.endswith("-1") else word)
+        for word in plain_text(units).split()
+    ]
+    label = " ".join(words).replace(" /", "/").strip()
+    return f"per {label[1:]}" if label.startswith("/") else label
+
+
+def plain_text(value: object) -> str:
+    """A user's text on one line, without what XML cannot hold; empty if it is missing."""
+    if value is None or str(value) in ("nan", "<NA>"):
+        return ""
+    return _UNPRINTABLE.sub(" ", str(value)).strip()
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def is_simulated(attrs: Mapping[Any, Any]) -> bool:
+    return str(attrs.get("simulated", "")).lower() not in ("", "0", "false", "no", "none")

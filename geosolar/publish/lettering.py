@@ -1,0 +1,55 @@
+"""Users' text on print maps: fonts that can write it, and lines that fit."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+from matplotlib import font_manager
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from geosolar.core.errors import warn
+
+_FAMILY = "DejaVu Sans"
+
+
+@cache
+def _characters(font_file: str) -> frozenset[str]:
+    try:
+        return frozenset(map(chr, font_manager.get_font(font_file).get_charmap()))
+    except (OSError, RuntimeError):  # A font that was removed, or that FreeType cannot read.
+        return frozenset()
+
+
+class Lettering:
+    """Matplotlib's own font, which has Latin, Greek, Cyrillic and Arabic, then installed ones."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        self.families = [_FAMILY]
+        self._missing = set("".join(texts)) - _characters(font_manager.findfont(_FAMILY))
+        for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
+            upright = (font.style, font.weight) == ("normal", 400)
+            usable = self._missing and upright and not font.name.startswith("Last Resort")
+            if usable and (found := self._missing & _characters(font.fname)):
+                self.families.append(font.name)
+                self._missing -= found
+        if self._missing:
+            warn(
+                f"No installed font has the letters {' '.join(sorted(self._missing)[:5])}, so the "
+                "print maps lack them. Install a font that does, such as Noto Sans."
+            )
+
+    def can_write(self, text: str) -> bool:
+        return self._missing.isdisjoint(text)
+
+    def inches(self, text: str, size: float, **font: Any) -> float:
+        properties = FontProperties(family=self.families, size=size, **font)
+        return text_to_path.get_text_width_height_descent(text, properties, ismath=False)[0] / 72
+
+    def fitted(self, text: str, size: float, inches: float, **font: Any) -> tuple[str, float]:
+        """One line and its type size: shrunk by up to a third to fit, and then cut short."""
+        text = "".join(letter if self.can_write(letter) else "?" for letter in text)
+        share = inches / max(self.inches(text, size, **font), inches)
+        if share >= 2 / 3:
+            return text, size * share
+        return text[: int(len(text) * share * 1.4) - 1] + "…", size * 2 / 3

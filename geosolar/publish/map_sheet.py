@@ -1,0 +1,132 @@
+"""A printed page: heading, legend and sources around a map. Lengths are inches from top left."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from geosolar._version import VERSION
+from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.figure import saved_figure
+from geosolar.publish.lettering import Lettering
+from geosolar.publish.map_view import FAINT, INK, MUTED, draw_scale_bar
+from geosolar.publish.shown_layer import ShownLayer
+
+WIDTH = 8.27  # That of A4.
+MARGIN = 0.55
+INNER = WIDTH - 2 * MARGIN
+HEADING = 1.35
+DPI = 170
+_ACCENT = "#b8402f"
+_LEGEND_WIDTH = 5.2
+_KEY_COLUMNS = 4
+_MOST_KEYS = 24
+_NOTE_LINE = 0.13
+_NOTE_LETTERS = 150
+_MOST_SOURCE_LINES = 4
+
+
+@dataclass(frozen=True)
+class Sheet:
+    figure: Figure
+    lettering: Lettering
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        page = self.figure.get_figheight()
+        box = (left / WIDTH, 1 - (top + height) / page, width / WIDTH, height / page)
+        return self.figure.add_axes(box)
+
+    def write(
+        self, left: float, top: float, text: str, size: float, room: float = INNER, **style: Any
+    ) -> None:
+        """One line with its baseline at ``top``, no wider than ``room``."""
+        text, size = self.lettering.fitted(text, size, room, weight=style.get("weight", "normal"))
+        at = left / WIDTH, 1 - top / self.figure.get_figheight()
+        self.figure.text(*at, text, size=size, **{"color": INK, **style})
+
+    def legend(self, layer: ShownLayer, top: float, km_per_inch: float) -> None:
+        """The layer's colours at the left and a scale bar at the right."""
+        strip = self.axes(MARGIN, top, INNER, 0.6)
+        strip.set(xlim=(0, INNER), ylim=(-0.32, 0.28))
+        strip.set_axis_off()
+        draw_scale_bar(strip, km_per_inch, longest=INNER - _LEGEND_WIDTH - 0.4)
+        self.write(MARGIN, top + 0.13, layer.unit, 8.5, _LEGEND_WIDTH, weight="bold")
+        colours = layer.legend.colours
+        if layer.legend.codes:
+            self._keys(layer, top + 0.3)
+        elif colours:
+            edges = np.linspace(0, _LEGEND_WIDTH if len(colours) > 1 else 0.6, len(colours) + 1)
+            strip.barh(0, edges[1], 0.15, edges[:-1], color=colours, ec="w", lw=0.5)
+            for edge, label in zip(edges, layer.legend.tick_labels(most=10), strict=True):
+                if label:
+                    strip.text(edge, -0.12, label, ha="center", va="top", size=7.5, color=INK)
+
+    def _keys(self, layer: ShownLayer, top: float) -> None:
+        width = _LEGEND_WIDTH / _KEY_COLUMNS
+        keys = list(zip(layer.legend.colours, layer.legend.class_labels(), strict=True))
+        if len(keys) > _MOST_KEYS:
+            keys[_MOST_KEYS - 1 :] = [("w", f"and {len(keys) - _MOST_KEYS + 1} more")]
+        for number, (colour, label) in enumerate(keys):
+            row, column = divmod(number, _KEY_COLUMNS)
+            left, baseline = MARGIN + column * width, top + row * 0.2
+            self.write(left, baseline, "■", 12, color=colour)
+            self.write(left + 0.2, baseline - 0.01, label, 8, width - 0.25)
+
+
+def legend_height(layer: ShownLayer) -> float:
+    rows = -(-min(len(layer.legend.codes), _MOST_KEYS) // _KEY_COLUMNS)
+    return max(0.65, 0.3 + 0.2 * rows)
+
+
+def _notes(content: AtlasContent, layer: ShownLayer) -> list[str]:
+    sources = "; ".join(plain_text(text).rstrip(".") for text in content.report.get("sources", []))
+    lines = textwrap.wrap(
+        f"Sources: {sources}." if sources else "",
+        _NOTE_LETTERS,
+        max_lines=_MOST_SOURCE_LINES,
+        placeholder=" … (all in report.json)",
+    )
+    made = f"Made with geosolar {VERSION}. Lambert azimuthal equal-area projection."
+    return [*lines, made, *filter(None, [layer.coarsening_note])]
+
+
+@contextmanager
+def saved_sheet(
+    stem: Path, content: AtlasContent, layer: ShownLayer, lettering: Lettering, body: float
+) -> Iterator[Sheet]:
+    """Yield a page with ``body`` inches free below ``HEADING``; save it as PNG and as PDF."""
+    notes = _notes(content, layer)
+    foot = HEADING + body
+    size = (WIDTH, foot + 0.5 + len(notes) * _NOTE_LINE)
+    with saved_figure(f"{stem}.png", size, overwrite=True, dpi=DPI) as figure:
+        # Restored with the rest of the style when the figure is saved.
+        matplotlib.rcParams["font.family"] = lettering.families
+        figure.set_layout_engine(None)
+        sheet = Sheet(figure, lettering)
+        title = layer.appearance.title + " by month" * bool(layer.months)
+        room = INNER - 2.9 * layer.simulated
+        sheet.write(
+            MARGIN, 0.55, plain_text(content.title), 10.5, room, color=_ACCENT, weight="bold"
+        )
+        sheet.write(MARGIN, 0.92, title, 21, weight="bold")
+        if layer.description != layer.appearance.title:
+            sheet.write(MARGIN, 1.16, layer.description, 9.5, color=MUTED)
+        if layer.simulated:
+            badge = {"boxstyle": "round,pad=0.45", "fc": "#ffd666", "ec": "none"}
+            at = WIDTH - MARGIN - 0.05
+            sheet.write(at, 0.53, SIMULATED_NOTICE, 8.5, ha="right", weight="bold", bbox=badge)
+        rule = [MARGIN / WIDTH, 1 - MARGIN / WIDTH], [1 - foot / size[1]] * 2
+        figure.add_artist(matplotlib.lines.Line2D(*rule, color=FAINT, lw=0.7))
+        for number, note in enumerate(notes):
+            sheet.write(MARGIN, foot + 0.2 + number * _NOTE_LINE, note, 6.3, color=MUTED)
+        yield sheet
+        about = {"Title": f"{plain_text(content.title)}: {title}", "CreationDate": None}
+        figure.savefig(f"{stem}.pdf", metadata={"Creator": f"geosolar {VERSION}", **about})

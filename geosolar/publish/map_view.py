@@ -1,0 +1,166 @@
+"""A country on an equal-area projection, for print: its raster, outlines, graticule and scale."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Proj
+from scipy.ndimage import map_coordinates
+from shapely.geometry.base import BaseGeometry
+
+from geosolar.core.grid import EARTH_RADIUS_KM
+from geosolar.core.outline import near_longitude
+from geosolar.publish.legend import Legend
+from geosolar.publish.shapes import centre_of, rings_of, simplified
+
+INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee3"
+_NO_DATA = "#e4e7eb"
+_ROUND_STEPS = [1, 2, 5, 10]
+
+
+class MapView:
+    """Lambert's azimuthal equal-area projection, in km, centred on a boundary."""
+
+    def __init__(self, boundary: BaseGeometry) -> None:
+        self.lon, self.lat = centre_of(boundary)
+        self._projection = Proj(proj="laea", lon_0=self.lon, lat_0=self.lat, R=EARTH_RADIUS_KM)
+        self.land = self.projected(simplified([boundary], boundary))[0]
+        left, bottom, right, top = self.land.bounds
+        self.extent = (left, right, bottom, top)
+        self.aspect = (top - bottom) / (right - left)
+
+    def to_km(self, lon: ArrayLike, lat: ArrayLike) -> NDArray:
+        return np.column_stack(self._projection(lon, lat))
+
+    def to_degrees(self, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+        """Longitude and latitude; NaN off the Earth."""
+        lon, lat = np.nan_to_num(self._projection(x, y, inverse=True), posinf=np.nan)
+        return near_longitude(lon, self.lon), lat
+
+    def projected(self, shapes: ArrayLike) -> NDArray:
+        # Borders along parallels are curves here.
+        dense = shapely.segmentize(shapes, 0.25)
+        return shapely.transform(dense, lambda points: self.to_km(*points.T))
+
+    @cached_property
+    def outline(self) -> Outline:
+        rings = (Outline(ring, closed=True) for ring in rings_of(self.land))
+        return Outline.make_compound_path(*rings)
+
+    def frame(self, axes: Axes, inches: tuple[float, float], margin: float) -> float:
+        """Centre the country in axes, ``margin`` inches from their sides. Returns km an inch."""
+        left, right, bottom, top = self.extent
+        width, height = inches
+        km_per_inch = max(
+            (right - left) / (width - 2 * margin), (top - bottom) / (height - 2 * margin)
+        )
+        half = np.array([-0.5, 0.5]) * km_per_inch
+        axes.set_xlim(*((left + right) / 2 + half * width))
+        axes.set_ylim(*((bottom + top) / 2 + half * height))
+        axes.set_axis_off()
+        return km_per_inch
+
+    def draw_raster(self, axes: Axes, pixels: NDArray, edge_width: float) -> None:
+        """Draw what ``Painter.paint`` gave, cut to the boundary."""
+        edge = PathPatch(self.outline, fill=False, ec=INK, lw=edge_width, joinstyle="round")
+        axes.add_artist(edge).set_zorder(4)
+        image = axes.imshow(pixels, extent=self.extent, interpolation="none", aspect="auto")
+        image.set_zorder(2)
+        image.set_clip_path(self.outline, axes.transData)
+
+    def draw_graticule(self, axes: Axes) -> None:
+        """Meridians and parallels behind the country, named at the bottom and the left."""
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        x, y = np.meshgrid(np.linspace(left, right, 21), np.linspace(bottom, top, 21))
+        lon, lat = (np.array([np.nanmin(v), np.nanmax(v)]) for v in self.to_degrees(x, y))
+        locator = MaxNLocator(8, steps=_ROUND_STEPS)
+        along = np.linspace(0, 1, 120)
+        lines = []
+        for value in locator.tick_values(*lon):
+            lines.append(self.to_km(np.full_like(along, value), lat[0] + along * np.ptp(lat)))
+            label = _degrees(float(near_longitude(value, 0)), "EW")
+            _name_line(axes, lines[-1], (left, bottom), (right, bottom), label, (0, -3), "top")
+        for value in np.unique(locator.tick_values(*lat).clip(-89, 89)):
+            lines.append(self.to_km(lon[0] + along * np.ptp(lon), np.full_like(along, value)))
+            label = _degrees(value, "NS")
+            _name_line(axes, lines[-1], (left, bottom), (left, top), label, (-3, 0), "center")
+        axes.add_collection(LineCollection(lines, color=FAINT, lw=0.5, zorder=1), autolim=False)
+
+
+def _degrees(value: float, hemispheres: str) -> str:
+    value = round(value, 6)
+    return f"{abs(value):g}°" + ("" if abs(value) in (0, 180) else hemispheres[int(value < 0)])
+
+
+def _name_line(
+    axes: Axes, line: NDArray, start: Any, end: Any, label: str, offset: Any, align: str
+) -> None:
+    """Write a label where a line meets a side of the frame."""
+    line = line[np.isfinite(line).all(axis=1)]
+    if len(line) < 2:
+        return
+    met = shapely.LineString(line).intersection(shapely.LineString([start, end]))
+    for x, y in shapely.get_coordinates(met)[:1]:
+        axes.annotate(
+            label,
+            (x, y),
+            offset,
+            textcoords="offset points",
+            ha="center" if align == "top" else "right",
+            va=align,
+            size=6.5,
+            color=MUTED,
+            annotation_clip=False,
+        )
+
+
+class Painter:
+    """Turns bands of one grid into pictures on a view, ``pixels`` along the longer side."""
+
+    def __init__(
+        self, view: MapView, transform: Affine, shape: tuple[int, ...], pixels: int
+    ) -> None:
+        left, right, bottom, top = view.extent
+        size = max(right - left, top - bottom) / pixels
+        columns, rows = (max(1, round(span / size)) for span in (right - left, top - bottom))
+        x = left + (np.arange(columns) + 0.5) * (right - left) / columns
+        y = top - (np.arange(rows) + 0.5) * (top - bottom) / rows
+        lon, lat = view.to_degrees(*np.meshgrid(x, y))
+        row, column = (lat - transform.f) / transform.e, (lon - transform.c) / transform.a
+        self._on_grid = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
+        row, column = row[self._on_grid], column[self._on_grid]
+        self._cells = row.astype(np.intp) * shape[1] + column.astype(np.intp)
+        self._between_centres = np.stack([row, column]) - 0.5
+
+    def paint(self, band: NDArray, legend: Legend) -> NDArray[np.uint8]:
+        """RGBA pixels. Quantities are interpolated between cell centres, but not into gaps."""
+        values = band.ravel()[self._cells]
+        if not legend.codes:
+            known = np.flatnonzero(~np.isnan(values))
+            smooth = map_coordinates(band, self._between_centres[:, known], order=1, mode="nearest")
+            values[known] = np.where(np.isnan(smooth), values[known], smooth)
+        classes = np.full(self._on_grid.shape, -1)
+        classes[self._on_grid] = legend.classify(values)
+        palette = np.rint(to_rgba_array([*legend.colours, _NO_DATA]) * 255).astype(np.uint8)
+        return palette.take(classes, axis=0)
+
+
+def draw_scale_bar(axes: Axes, km_per_inch: float, longest: float) -> None:
+    """A bar of a round length up to ``longest``, at the right of axes whose x is in inches."""
+    width = axes.get_xlim()[1]
+    power = 10 ** np.floor(np.log10(longest * km_per_inch))
+    km = max(step * power for step in _ROUND_STEPS if step * power <= longest * km_per_inch)
+    length = km / km_per_inch
+    start = width - length
+    axes.barh(0, length / 2, 0.05, [start, start + length / 2], color=[INK, "w"], ec=INK, lw=0.5)
+    for at, label, align in ((start, "0", "center"), (width, f"{km:,g} km", "right")):
+        axes.text(at, -0.07, label, ha=align, va="top", size=7, color=INK)

@@ -1,0 +1,199 @@
+"""maps/: the main layers, the zones and a panel of the months, each as PNG and PDF."""
+
+import calendar
+import math
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+
+from geosolar.core.time import MONTH_NAMES
+from geosolar.publish.appearance import STATION_COLOURS, plain_text, sentence_case
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.lettering import Lettering
+from geosolar.publish.map_sheet import (
+    DPI,
+    HEADING,
+    INNER,
+    MARGIN,
+    Sheet,
+    legend_height,
+    saved_sheet,
+)
+from geosolar.publish.map_view import FAINT, INK, MUTED, MapView, Painter
+from geosolar.publish.shapes import drawable, polygons_of, rings_of
+from geosolar.publish.shown_layer import ShownLayer
+
+_MAP_HEIGHTS = (3.0, 8.0)
+_PROFILE_HEIGHT = 1.9
+_GRATICULE_LABELS = 0.25
+_NAME_SIZE = 6.2
+_MOST_NAMES = 80
+_WITH_STATIONS = ("sunshine", "zones")
+_PROFILE_COLUMNS = [month.lower() for month in MONTH_NAMES]
+
+
+def write_print_maps(content: AtlasContent, layers: list[ShownLayer], folder: Path) -> None:
+    """Print the catalogue's main layers (or else the first) and the first monthly layer."""
+    filled = [layer for layer in layers if layer.legend.colours]
+    single = [layer for layer in filled if not layer.months]
+    single = [layer for layer in single if layer.appearance.printed] or single[:1]
+    monthly = [layer for layer in filled if layer.months][:1]
+    folder.mkdir(exist_ok=True)
+    press = _Press(content, single + monthly)
+    for layer in single:
+        press.single_map(layer, folder / layer.name)
+    for layer in monthly:
+        press.month_panel(layer, folder / layer.name)
+
+
+class _Press:
+    """What all of an atlas's maps share, prepared once."""
+
+    def __init__(self, content: AtlasContent, layers: list[ShownLayer]) -> None:
+        self.content = content
+        self.view = MapView(content.boundary)
+        self.stations = drawable(content.stations, content.boundary)
+        self.borders: list[np.ndarray] = []
+        self.names: list[tuple[str, shapely.Point, float]] = []
+        if (regions := drawable(content.regions, content.boundary)) is not None:
+            shapes = self.view.projected(regions.geometry.to_numpy())
+            self.borders = [ring for shape in shapes for ring in rings_of(shape)]
+            for number in np.argsort(-shapely.area(shapes))[: _MOST_NAMES * ("name" in regions)]:
+                self._add_name(plain_text(regions["name"].iloc[number]), shapes[number])
+        texts = [content.title, *content.report.get("sources", [])]
+        texts += [name for name, *_ in self.names]
+        for layer in layers:
+            texts += [layer.appearance.title, layer.description, layer.unit]
+            texts += layer.legend.codes.values()
+        self.lettering = Lettering(map(plain_text, texts))
+        self._painters: dict[int, Painter] = {}
+
+    def _add_name(self, name: str, shape: shapely.Geometry) -> None:
+        """Place a name at the middle of the widest circle in a region's part of the country."""
+        inside = polygons_of(shapely.make_valid(shape).intersection(self._valid_land))
+        if name and inside:
+            part = max(inside, key=lambda polygon: polygon.area)
+            radius = shapely.maximum_inscribed_circle(part, math.sqrt(part.area) / 50)
+            self.names.append((name, shapely.get_point(radius, 0), radius.length))
+
+    @cached_property
+    def _valid_land(self) -> shapely.Geometry:
+        return shapely.make_valid(self.view.land)
+
+    def _painter(self, layer: ShownLayer, km_per_inch: float) -> Painter:
+        left, right, bottom, top = self.view.extent
+        pixels = round(max(right - left, top - bottom) / km_per_inch * DPI)
+        if pixels not in self._painters:
+            shape = layer.bands.shape[1:]
+            self._painters[pixels] = Painter(self.view, layer.transform, shape, pixels)
+        return self._painters[pixels]
+
+    def single_map(self, layer: ShownLayer, stem: Path) -> None:
+        zones = self.content.zones
+        profiled = layer.name == "zones" and zones is not None and {*_PROFILE_COLUMNS} <= {*zones}
+        below = legend_height(layer) + _PROFILE_HEIGHT * profiled
+        width = INNER - _GRATICULE_LABELS
+        low, high = _MAP_HEIGHTS
+        height = float(np.clip(width * self.view.aspect, low, high + 0.65 - below))
+        body = height + _GRATICULE_LABELS + below
+        with saved_sheet(stem, self.content, layer, self.lettering, body) as sheet:
+            axes = sheet.axes(MARGIN + _GRATICULE_LABELS, HEADING, width, height)
+            km_per_inch = self.view.frame(axes, (width, height), margin=0.15)
+            self.view.draw_graticule(axes)
+            pixels = self._painter(layer, km_per_inch).paint(layer.bands[0], layer.legend)
+            self.view.draw_raster(axes, pixels, edge_width=0.7)
+            self._draw_regions(axes, km_per_inch)
+            if layer.name in _WITH_STATIONS:
+                self._draw_stations(axes)
+            top = HEADING + height + _GRATICULE_LABELS
+            sheet.legend(layer, top, km_per_inch)
+            if profiled:
+                self._draw_profiles(sheet, layer, top + legend_height(layer))
+
+    def month_panel(self, layer: ShownLayer, stem: Path) -> None:
+        count = len(layer.months)
+        columns = min(4 if self.view.aspect > 1.15 else 3, math.ceil(math.sqrt(count)))
+        rows = math.ceil(count / columns)
+        width, caption = INNER / columns, 0.22
+        height = min(width * self.view.aspect, _MAP_HEIGHTS[1] / rows - caption)
+        height = max(height, 0.5)
+        panel = rows * (height + caption) + 0.1
+        body = panel + legend_height(layer)
+        with saved_sheet(stem, self.content, layer, self.lettering, body) as sheet:
+            for number, (month, band) in enumerate(zip(layer.months, layer.bands, strict=True)):
+                row, column = divmod(number, columns)
+                left, top = MARGIN + column * width, HEADING + row * (height + caption) + caption
+                axes = sheet.axes(left, top, width, height)
+                km_per_inch = self.view.frame(axes, (width, height), margin=0.06)
+                pixels = self._painter(layer, km_per_inch).paint(band, layer.legend)
+                self.view.draw_raster(axes, pixels, edge_width=0.4)
+                name = calendar.month_name[month]
+                sheet.write(left + width / 2, top - 0.02, name, 8.5, weight="bold", ha="center")
+            sheet.legend(layer, HEADING + panel, km_per_inch)
+
+    def _draw_regions(self, axes: Axes, km_per_inch: float) -> None:
+        """Borders, and the names that fit their regions without touching each other."""
+        borders = LineCollection(self.borders, color=INK, alpha=0.28, lw=0.35, zorder=3)
+        axes.add_collection(borders, autolim=False).set_clip_path(self.view.outline, axes.transData)
+        halo = [withStroke(linewidth=1.5, foreground="w", alpha=0.7)]
+        taken: list[shapely.Polygon] = []
+        for name, at, radius_km in self.names:
+            if not self.lettering.can_write(name):
+                continue
+            half = self.lettering.inches(name, _NAME_SIZE) / 2 * km_per_inch
+            rise = _NAME_SIZE / 72 * km_per_inch
+            box = shapely.box(at.x - half, at.y - rise, at.x + half, at.y + rise)
+            if half <= 1.5 * radius_km and not shapely.intersects(box, taken).any():
+                taken.append(box)
+                centred = {"ha": "center", "va": "center", "zorder": 6, "path_effects": halo}
+                axes.text(at.x, at.y, name, size=_NAME_SIZE, color=INK, **centred)
+
+    def _draw_stations(self, axes: Axes) -> None:
+        if self.stations is None or "status" not in self.stations:
+            return
+        for status, colour in STATION_COLOURS.items():
+            points = self.stations.geometry[self.stations["status"] == status]
+            if len(points):
+                x, y = self.view.to_km(points.x, points.y).T
+                label = f"{sentence_case(status)} ({len(points)})"
+                axes.scatter(x, y, 16, colour, edgecolors="w", lw=0.6, zorder=5, label=label)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(
+                loc=self._emptiest_corner(axes),
+                title="Stations",
+                title_fontproperties={"size": 7.5, "weight": "bold"},
+                alignment="left",
+                fontsize=7,
+                handletextpad=0.1,
+                frameon=True,
+                edgecolor="none",
+            ).set_zorder(7)
+
+    def _emptiest_corner(self, axes: Axes) -> str:
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        reach = (right - left) / 5
+        corners = {
+            f"{level} {side}": shapely.box(x - reach, y - reach, x + reach, y + reach)
+            for level, y in (("lower", bottom), ("upper", top))
+            for side, x in (("left", left), ("right", right))
+        }
+        return min(corners, key=lambda name: corners[name].intersection(self._valid_land).area)
+
+    def _draw_profiles(self, sheet: Sheet, layer: ShownLayer, top: float) -> None:
+        assert self.content.zones is not None
+        sheet.write(MARGIN, top + 0.1, "Sunshine through the year, hours a day", 8.5, weight="bold")
+        axes = sheet.axes(MARGIN + 0.25, top + 0.2, INNER - 0.25, _PROFILE_HEIGHT - 0.55)
+        colours = dict(zip(layer.legend.codes, layer.legend.colours, strict=True))
+        for zone in self.content.zones.to_dict("records"):
+            hours = [zone[month] for month in _PROFILE_COLUMNS]
+            axes.plot(hours, color=colours.get(zone["zone"], MUTED), lw=1.8, marker="o", ms=3)
+        axes.set_xticks(range(12), MONTH_NAMES)
+        axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+        axes.tick_params(length=0, labelsize=7, labelcolor=MUTED)
+        axes.grid(axis="y", color=FAINT, lw=0.5)
+        axes.spines[:].set_visible(False)

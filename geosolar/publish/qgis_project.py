@@ -1,0 +1,153 @@
+"""atlas.qgz: grouped, styled layers behind relative paths. QGIS is not needed to write it."""
+
+import zipfile
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement
+
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
+from shapely.geometry.base import BaseGeometry
+
+from geosolar._version import VERSION
+from geosolar.core.grid import WGS84
+from geosolar.core.time import MONTH_NAMES
+from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.qgis_style import child, document_text, raster_style, template, vector_style
+from geosolar.publish.shapes import centre_of
+from geosolar.publish.shown_layer import ShownLayer
+
+# From the top of the layer tree down: title, kind of geometry, and whether it is drawn at first.
+_VECTORS = {
+    "stations": ("Stations", "Point", True),
+    "sites": ("Candidate sites", "Polygon", False),
+    "zones": ("Zone outlines", "Polygon", False),
+    "boundary": ("Boundary", "Polygon", True),
+    "regions": ("Regions", "Polygon", True),
+}
+# Nearer the poles, plain longitude and latitude stretch a country by more than 30%.
+_UNPROJECTED_UP_TO_LATITUDE = 40
+
+
+def vector_names(content: AtlasContent) -> list[str]:
+    """The GeoPackages that an atlas has."""
+    return [name for name in _VECTORS if getattr(content, name) is not None]
+
+
+def write_project(content: AtlasContent, layers: list[ShownLayer], path: Path) -> None:
+    project = template("project.qgs")
+    simulated = any(layer.simulated for layer in layers)
+    title = plain_text(content.title) + " (simulated)" * simulated
+    project.set("projectname", title)
+    for place in ("title", "projectMetadata/title"):
+        child(project, place).text = title
+    sources = [plain_text(source) for source in content.report.get("sources", [])]
+    child(project, "projectMetadata/abstract").text = "\n".join(
+        [f"Made with geosolar {VERSION}.", *sources]
+    )
+    if simulated:
+        child(project, "properties/TitleLabel/Enabled").text = "true"
+        child(project, "properties/TitleLabel/Label").text = SIMULATED_NOTICE
+    _set_view(project, content.boundary)
+    _add_vectors(project, content)
+    _add_rasters(project, layers)
+    with zipfile.ZipFile(path, "w") as archive:
+        # An entry made this way has a fixed date, so the same atlas gives the same bytes.
+        entry = zipfile.ZipInfo(f"{path.stem}.qgs")
+        entry.external_attr = 0o644 << 16
+        archive.writestr(entry, document_text(project), zipfile.ZIP_DEFLATED)
+
+
+def _set_view(project: Element, boundary: BaseGeometry) -> None:
+    lon, lat = centre_of(boundary)
+    west, south, east, north = boundary.bounds
+    crs = WGS84
+    # QGIS would drop the cells past 180° when it reprojects a raster.
+    if abs(lat) > _UNPROJECTED_UP_TO_LATITUDE and west >= -180 and east <= 180:
+        centred = LambertAzimuthalEqualAreaConversion(round(lat), round(lon))
+        crs = ProjectedCRS(centred, "Atlas equal-area", geodetic_crs=WGS84)
+        to_view = Transformer.from_crs(WGS84, crs, always_xy=True)
+        x, y = to_view.transform(*shapely.get_coordinates(shapely.segmentize(boundary, 1)).T)
+        west, south, east, north = x.min(), y.min(), x.max(), y.max()
+    margin = 0.04 * max(east - west, north - south)
+    sides = {"xmin": west - margin, "ymin": south - margin}
+    sides |= {"xmax": east + margin, "ymax": north + margin}
+    default_view = child(project, "ProjectViewSettings/DefaultViewExtent")
+    for side, value in sides.items():
+        SubElement(child(project, "mapcanvas/extent"), side).text = str(value)
+        default_view.set(side, str(value))
+    child(project, "mapcanvas/units").text = "degrees" if crs.is_geographic else "meters"
+    for place in ("projectCrs", "mapcanvas/destinationsrs"):
+        _add_crs(child(project, place), crs)
+    _add_crs(default_view, crs)
+
+
+def _add_crs(parent: Element, crs: CRS) -> None:
+    fields = {"wkt": crs.to_wkt(), "description": crs.name}
+    if crs is WGS84:
+        fields |= {"authid": "EPSG:4326", "srid": "4326", "geographicflag": "true"}
+    _add_fields(SubElement(parent, "spatialrefsys"), fields)
+
+
+def _add_fields(parent: Element, fields: dict[str, str]) -> None:
+    for tag, text in fields.items():
+        SubElement(parent, tag).text = text
+
+
+def _node(parent: Element, kind: str, name: str, checked: bool) -> Element:
+    state = "Qt::Checked" if checked else "Qt::Unchecked"
+    return SubElement(parent, f"layer-tree-{kind}", name=name, checked=state, expanded="0")
+
+
+def _add_layer(
+    project: Element, node: Element, style: Element, identity: str, source: str, provider: str
+) -> Element:
+    node.attrib.update(id=identity, source=source, providerKey=provider)
+    layer = SubElement(child(project, "projectlayers"), "maplayer", style.attrib)
+    names = {"id": identity, "layername": node.attrib["name"]}
+    _add_fields(layer, names | {"datasource": source, "provider": provider})
+    _add_crs(SubElement(layer, "srs"), WGS84)
+    layer.extend(style)
+    return layer
+
+
+def _add_vectors(project: Element, content: AtlasContent) -> None:
+    group = _node(child(project, "layer-tree-group"), "group", "Places", True)
+    group.set("expanded", "1")
+    for name in vector_names(content):
+        title, geometry, checked = _VECTORS[name]
+        node = _node(group, "layer", title, checked)
+        source = f"./{name}.gpkg|layername={name}"
+        layer = _add_layer(project, node, vector_style(name), f"geosolar_{name}", source, "ogr")
+        layer.attrib.update(type="vector", geometry=geometry)
+
+
+def _add_rasters(project: Element, layers: list[ShownLayer]) -> None:
+    """One raster is drawn at first. A monthly layer is a group that shows one month at a time."""
+    groups: dict[str, Element] = {}
+    first = next((layer for layer in layers if layer.legend.colours), None)
+    for layer in layers:
+        name, drawn = layer.appearance.group, layer is first
+        if name not in groups:
+            groups[name] = _node(child(project, "layer-tree-group"), "group", name, True)
+            groups[name].set("expanded", "1")
+        title = layer.appearance.title
+        notes = ", ".join(filter(None, [layer.unit, "simulated" * layer.simulated]))
+        suffix = f" ({notes})" if notes else ""
+        if layer.months:
+            months = _node(groups[name], "group", f"{title} by month", drawn)
+            months.attrib.update({"mutually-exclusive": "1", "mutually-exclusive-child": "0"})
+            nodes = [
+                _node(months, "layer", f"{MONTH_NAMES[month - 1]}: {title}{suffix}", band == 0)
+                for band, month in enumerate(layer.months)
+            ]
+        else:
+            nodes = [_node(groups[name], "layer", title + suffix, drawn)]
+            nodes[0].set("expanded", str(int(drawn)))
+        for band, node in enumerate(nodes, 1):
+            identity, source = f"geosolar_{layer.name}_band{band}", f"./layers/{layer.name}.tif"
+            added = _add_layer(project, node, raster_style(layer, band), identity, source, "gdal")
+            added.set("type", "raster")
+            SubElement(added, "abstract").text = layer.description

@@ -1,0 +1,115 @@
+"""A layer as it is shown: titled, classed, and coarsened if its grid is too large to draw."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from affine import Affine
+from numpy.typing import NDArray
+
+from geosolar.core.grid import is_grid, transform_of
+from geosolar.publish.appearance import (
+    MONTHLY,
+    Appearance,
+    appearance_of,
+    in_menu_order,
+    is_simulated,
+    plain_text,
+    sentence_case,
+    unit_label,
+)
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.legend import Legend, legend_for, values_of
+
+MAX_SHOWN_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class ShownLayer:
+    """``bands`` is (band, y, x); a cell stands for ``block`` × ``block`` of the file's."""
+
+    name: str
+    appearance: Appearance
+    description: str
+    unit: str
+    simulated: bool
+    legend: Legend
+    months: list[int]
+    bands: NDArray[np.float32]
+    transform: Affine
+    block: int = 1
+
+    @property
+    def stem(self) -> str:
+        return self.name.removesuffix(MONTHLY) if self.months else self.name
+
+    @property
+    def coarsening_note(self) -> str:
+        if self.block == 1:
+            return ""
+        return (
+            f"Shown at {abs(self.transform.a):.3g}°: each cell is the mean (for classes, the "
+            f"commonest) of {self.block} × {self.block} cells of the GeoTIFF."
+        )
+
+    def coarsened(self, factor: int) -> "ShownLayer":
+        if factor == 1:
+            return self
+        return replace(
+            self,
+            bands=np.stack([_merge_cells(band, factor, self.legend) for band in self.bands]),
+            transform=self.transform * Affine.scale(factor),
+            block=self.block * factor,
+        )
+
+
+def shown_layer(layer: xr.DataArray) -> ShownLayer:
+    """Load a layer at its full resolution."""
+    layer = layer.transpose(..., "y", "x")
+    name, values = str(layer.name), values_of(layer)
+    appearance = appearance_of(name, layer.attrs)
+    return ShownLayer(
+        name=name,
+        appearance=appearance,
+        description=sentence_case(plain_text(layer.attrs.get("long_name"))),
+        unit=unit_label(layer.attrs.get("units")),
+        simulated=is_simulated(layer.attrs),
+        legend=legend_for(layer, values, appearance),
+        months=layer["month"].values.tolist() if "month" in layer.dims else [],
+        bands=values.reshape(-1, *values.shape[-2:]),
+        transform=transform_of(layer),
+    )
+
+
+def shown_layers(content: AtlasContent) -> list[ShownLayer]:
+    """The atlas's maps in menu order. Only one is in memory at full resolution at a time."""
+    cube = content.layers
+    shown = []
+    for name in in_menu_order(str(name) for name in cube.data_vars if is_grid(cube[name])):
+        layer = shown_layer(cube[name])
+        if is_simulated(cube.attrs):
+            layer = replace(layer, simulated=True)
+        if name == "zones" and content.zones is not None and "name" in content.zones:
+            names = dict(zip(content.zones["zone"], content.zones["name"], strict=True))
+            names = {code: plain_text(text) for code, text in names.items()}
+            layer = replace(layer, legend=layer.legend.renamed(names))
+        shown.append(layer.coarsened(math.ceil(math.sqrt(layer.bands[0].size / MAX_SHOWN_CELLS))))
+    return shown
+
+
+def _merge_cells(band: NDArray, factor: int, legend: Legend) -> NDArray[np.float32]:
+    padded = np.pad(band, [(0, -size % factor) for size in band.shape], constant_values=np.nan)
+
+    def block_sums(values: NDArray) -> NDArray:
+        rows = values.reshape(-1, factor, values.shape[1]).sum(axis=1, dtype=np.float64)
+        return sum((rows[:, column::factor] for column in range(1, factor)), rows[:, ::factor])
+
+    known = ~np.isnan(padded)
+    counts = block_sums(known)
+    if legend.codes:
+        commonest = np.argmax([block_sums(padded == code) for code in legend.codes], axis=0)
+        merged = np.array(list(legend.codes))[commonest]
+    else:
+        merged = block_sums(np.where(known, padded, 0)) / np.maximum(counts, 1)
+    return np.where(counts > 0, merged, np.nan).astype(np.float32)

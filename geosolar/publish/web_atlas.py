@@ -1,0 +1,108 @@
+"""index.html: the viewer, Leaflet and every layer in one file that needs no network or server."""
+
+import html
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geosolar._version import VERSION
+from geosolar.io.provenance import plain
+from geosolar.publish.appearance import SIMULATED_NOTICE, STATION_COLOURS, asset, plain_text
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.legend import Legend, ranged_legend
+from geosolar.publish.shown_layer import ShownLayer
+from geosolar.publish.web_bands import packed_band
+from geosolar.publish.web_places import places
+
+# Leaves 3 MB of a 15 MB page to outlines, tables and the viewer.
+MAX_GRID_BYTES = 12_000_000
+_SCRIPTS = ("page.js", "grid.js", "place.js", "ranking.js", "about.js", "map.js")
+_REPORTED = ("sources", "methods", "validation", "stations", "warnings")
+
+
+def write_web_atlas(content: AtlasContent, layers: list[ShownLayer], path: Path) -> None:
+    title = plain_text(content.title)
+    atlas = {
+        "version": content.report.get("geosolar_version", VERSION),
+        "report": {key: content.report[key] for key in _REPORTED if key in content.report},
+        "simulatedNotice": SIMULATED_NOTICE,
+        "stationColours": STATION_COLOURS,
+        **places(content, layers),
+    }
+    viewer = "\n".join(asset(f"viewer/{name}") for name in _SCRIPTS)
+    parts = {
+        "title": html.escape(title),
+        "version": VERSION,
+        "styles": asset("leaflet/leaflet.css") + asset("viewer/viewer.css"),
+        "licence": html.escape(asset("leaflet/LICENSE")),
+        "leaflet": asset("leaflet/leaflet.js"),
+        "viewer": f'(() => {{\n"use strict";\n{viewer}}})();',
+        "atlas": _script_safe_json(plain(atlas) | _grids(layers)),
+    }
+    # One pass, so that a user's text that looks like a placeholder stays text.
+    page = re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], asset("viewer/index.html"))
+    path.write_text(page, encoding="utf-8")
+
+
+def _script_safe_json(document: Any) -> str:
+    """Without ``<``, no text can end the script element that holds it."""
+    return json.dumps(document, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _grids(layers: list[ShownLayer]) -> dict[str, Any]:
+    """The layers on their common grid, coarsened further while they are too heavy."""
+    factor = 1
+    while True:
+        shown = [layer.coarsened(factor) for layer in layers]
+        entries = [_layer_entry(layer) for layer in shown]
+        size = sum(len(band["data"]) for entry in entries for band in entry["bands"])
+        if size <= MAX_GRID_BYTES or shown[0].bands[0].size == 1:
+            return {"grid": _grid_entry(shown[0]) if shown else None, "layers": entries}
+        factor = max(factor + 1, math.ceil(factor * math.sqrt(size / MAX_GRID_BYTES)))
+
+
+def _grid_entry(layer: ShownLayer) -> dict[str, Any]:
+    transform = layer.transform
+    return {
+        "left": transform.c,
+        "top": transform.f,
+        "dx": transform.a,
+        "dy": transform.e,
+        "rows": layer.bands.shape[1],
+        "columns": layer.bands.shape[2],
+        "note": layer.coarsening_note,
+    }
+
+
+def _layer_entry(layer: ShownLayer) -> dict[str, Any]:
+    own_legends = []
+    if layer.months and not layer.legend.codes:
+        own_legends = [ranged_legend(v[~np.isnan(v)], layer.appearance) for v in layer.bands]
+    return {
+        "name": layer.name,
+        "stem": layer.stem,
+        "title": layer.appearance.title,
+        "group": layer.appearance.group,
+        "description": layer.description,
+        "unit": layer.unit,
+        "simulated": layer.simulated,
+        "months": layer.months,
+        "decimals": layer.legend.decimals,
+        "legend": _legend_entry(layer.legend),
+        "monthLegends": [_legend_entry(legend) for legend in own_legends],
+        "bands": [packed_band(band, layer.legend.decimals) for band in layer.bands],
+    }
+
+
+def _legend_entry(legend: Legend) -> dict[str, Any]:
+    return {
+        "colours": legend.colours,
+        "edges": legend.edges,
+        "ticks": legend.tick_labels(most=6),
+        "codes": list(legend.codes),
+        "labels": legend.class_labels(),
+    }

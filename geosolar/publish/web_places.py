@@ -1,0 +1,129 @@
+"""Regions, stations and sites as the web atlas reads them: outlines and table rows."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from shapely.geometry.base import BaseGeometry
+
+from geosolar.core.time import MONTH_NAMES
+from geosolar.publish.appearance import plain_text, sentence_case
+from geosolar.publish.content import AtlasContent
+from geosolar.publish.shapes import drawable, rings_of, simplified
+from geosolar.publish.shown_layer import ShownLayer
+from geosolar.screening.layers import monthly_column
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+MAX_SITES = 500
+_LAYER_STATISTIC = re.compile(r"_(mean|std|min|max|p\d+|m\d\d|dominant|dominant_share)$")
+_NOT_TABULATED = ("rank", "covered_km2", "id", "fid")
+# The last words of a column's name that are its unit.
+_UNIT_ENDINGS = {
+    "_km2": "km²",
+    "_km": "km",
+    "_mw": "MW",
+    "_gwh": "GWh a year",
+    "_gwh_year": "GWh a year",
+    "_gwh_per_year": "GWh a year",
+}
+
+
+def places(content: AtlasContent, layers: list[ShownLayer]) -> dict[str, Any]:
+    boundary, sites = content.boundary, content.sites
+    if sites is not None:
+        sites = (sites.sort_values("rank") if "rank" in sites else sites).head(MAX_SITES)
+    return {
+        "boundary": _rings(simplified([boundary], boundary)[0]),
+        "regions": _table(drawable(content.regions, boundary), layers),
+        "sites": _table(drawable(sites, boundary), layers),
+        "siteCount": 0 if content.sites is None else len(content.sites),
+        "stations": _stations(drawable(content.stations, boundary)),
+    }
+
+
+def _rings(shape: BaseGeometry) -> list[list[list[float]]]:
+    """Rings of [latitude, longitude], as Leaflet takes them."""
+    return [np.round(ring[:-1, ::-1], 5).tolist() for ring in rings_of(shape)]
+
+
+def _stations(stations: GeoDataFrame | None) -> list[dict[str, Any]]:
+    if stations is None:
+        return []
+    return [
+        {
+            "name": plain_text(row.get("name")) or plain_text(row.get("id")),
+            "status": plain_text(row.get("status")),
+            "sunshine": row.get("sunshine"),
+            "position": [round(point.y, 5), round(point.x, 5)],
+        }
+        for row, point in zip(stations.to_dict("records"), stations.geometry, strict=True)
+    ]
+
+
+def _table(frame: GeoDataFrame | None, layers: list[ShownLayer]) -> dict[str, Any]:
+    if frame is None:
+        return {"columns": [], "rows": []}
+    columns = _columns(frame, layers)
+    rows = [
+        {
+            "name": plain_text(row.get("name")),
+            "rank": row.get("rank"),
+            "values": [_rounded(row[column["key"]], column["decimals"]) for column in columns],
+            "rings": _rings(shape),
+        }
+        for row, shape in zip(frame.to_dict("records"), frame.geometry, strict=True)
+    ]
+    return {"columns": columns, "rows": rows}
+
+
+def _rounded(value: Any, decimals: int) -> float | None:
+    return None if pd.isna(value) else round(float(value), decimals)
+
+
+def _columns(frame: GeoDataFrame, layers: list[ShownLayer]) -> list[dict[str, Any]]:
+    """The first layer's mean, then areas and capacities, then the other layers' means."""
+    numeric = [str(key) for key in frame.select_dtypes("number")]
+    # Months are tabulated only for a record that is too short to have a year.
+    tabulated = [layer for layer in layers if not layer.months] or layers[:1]
+    means = [
+        {
+            "key": key,
+            "title": title,
+            "unit": layer.unit,
+            "decimals": max(layer.legend.decimals, int(layer.appearance.whole)),
+        }
+        for layer in tabulated
+        for key, title in _mean_columns(layer).items()
+        if key in numeric
+    ]
+    others = [
+        _plain_column(key, frame[key])
+        for key in numeric
+        if key not in _NOT_TABULATED and not _LAYER_STATISTIC.search(key)
+    ]
+    return means[:1] + others + means[1:]
+
+
+def _mean_columns(layer: ShownLayer) -> dict[str, str]:
+    title = layer.appearance.title
+    by_month = {
+        monthly_column(layer.name, m): f"{MONTH_NAMES[m - 1]}: {title}" for m in layer.months
+    }
+    return by_month or {f"{layer.name}_mean": title}
+
+
+def _plain_column(key: str, values: pd.Series) -> dict[str, Any]:
+    ending = next((ending for ending in _UNIT_ENDINGS if key.endswith(ending)), "")
+    known = values.dropna().astype(float).abs()
+    typical = 100.0 if (known % 1 == 0).all() else known[known > 0].median()
+    return {
+        "key": key,
+        "title": sentence_case(key.removesuffix(ending).replace("_", " ")),
+        "unit": _UNIT_ENDINGS.get(ending, ""),
+        "decimals": int(np.clip(2 - np.floor(np.log10(typical)), 0, 6)),
+    }

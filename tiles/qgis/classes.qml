@@ -1,0 +1,7 @@
+<qgis version="3.22.0" styleCategories="Symbology">
+  <pipe>
+    <rasterrenderer type="paletted" opacity="1" alphaBand="-1" nodataColor="">
+      <colorPalette/>
+    </rasterrenderer>
+  </pipe>
+</qgis>

@@ -1,0 +1,32 @@
+<qgis version="3.22.0" styleCategories="Symbology|Labeling" labelsEnabled="1">
+  <renderer-v2 type="categorizedSymbol" attr="status">
+    <categories/>
+    <symbols>
+      <symbol type="marker" name="0" alpha="1" clip_to_extent="1">
+        <layer class="SimpleMarker" enabled="1" pass="0" locked="0">
+          <Option type="Map">
+            <Option type="QString" name="name" value="circle"/>
+            <Option type="QString" name="color" value=""/>
+            <Option type="QString" name="size" value="2"/>
+            <Option type="QString" name="size_unit" value="MM"/>
+            <Option type="QString" name="outline_color" value="255,255,255,255"/>
+            <Option type="QString" name="outline_width" value="0.3"/>
+            <Option type="QString" name="outline_width_unit" value="MM"/>
+          </Option>
+        </layer>
+      </symbol>
+    </symbols>
+  </renderer-v2>
+  <labeling type="simple">
+    <settings>
+      <text-style fieldName="name" isExpression="0" allowHtml="0" fontSize="8" fontSizeUnit="Point"
+                  textColor="31,41,51,255" textOpacity="1">
+        <text-buffer bufferDraw="1" bufferSize="0.6" bufferSizeUnits="MM"
+                     bufferColor="255,255,255,255" bufferOpacity="0.75" bufferJoinStyle="128"/>
+      </text-style>
+      <placement placement="0" centroidInside="1" fitInPolygonOnly="0" dist="1" distUnits="MM" priority="5"/>
+      <rendering drawLabels="1" obstacle="0" scaleVisibility="1" scaleMin="0" scaleMax="4000000"/>
+    </settings>
+  </labeling>
+  <previewExpression>"name"</previewExpression>
+</qgis>

@@ -1,0 +1,30 @@
+<qgis version="3.22.0" styleCategories="Symbology|Labeling" labelsEnabled="1">
+  <renderer-v2 type="singleSymbol">
+    <symbols>
+      <symbol type="fill" name="0" alpha="1" clip_to_extent="1">
+        <layer class="SimpleFill" enabled="1" pass="0" locked="0">
+          <Option type="Map">
+            <Option type="QString" name="style" value="no"/>
+            <Option type="QString" name="outline_color" value="31,41,51,255"/>
+            <Option type="QString" name="outline_width" value="0.3"/>
+            <Option type="QString" name="outline_style" value="dash"/>
+            <Option type="QString" name="outline_width_unit" value="MM"/>
+            <Option type="QString" name="joinstyle" value="round"/>
+          </Option>
+        </layer>
+      </symbol>
+    </symbols>
+  </renderer-v2>
+  <labeling type="simple">
+    <settings>
+      <text-style fieldName="name" isExpression="0" allowHtml="0" fontSize="8" fontSizeUnit="Point"
+                  textColor="31,41,51,255" textOpacity="1">
+        <text-buffer bufferDraw="1" bufferSize="0.6" bufferSizeUnits="MM"
+                     bufferColor="255,255,255,255" bufferOpacity="0.75" bufferJoinStyle="128"/>
+      </text-style>
+      <placement placement="4" centroidInside="1" fitInPolygonOnly="0" dist="1" distUnits="MM" priority="5"/>
+      <rendering drawLabels="1" obstacle="0" scaleVisibility="0"/>
+    </settings>
+  </labeling>
+  <previewExpression>"name"</previewExpression>
+</qgis>

@@ -1,0 +1,212 @@
+// The map, its controls, and the address that records what is shown.
+
+const asked = new URLSearchParams(location.hash.slice(1));
+const layerOf = (stem, monthly) =>
+  atlas.layers.find((layer) => layer.stem === stem && layer.months.length > 0 === monthly);
+const firstLayer = atlas.layers.find((layer) => layer.stem === asked.get("layer"))
+  ?? atlas.layers.find((layer) => layer.legend.colours.length) ?? atlas.layers[0];
+// Month 0 is the year.
+const state = { stem: firstLayer.stem, month: Number(asked.get("month")), point: null };
+let latestUpdate = 0;
+
+// The world is not repeated, so that longitudes can run on past 180°.
+const crs = L.extend({}, L.CRS.EPSG3857, { wrapLng: undefined, infinite: true });
+const map = L.map("map", { crs, zoomSnap: 0.25, maxZoom: 16, attributionControl: false });
+const outline = L.polygon(atlas.boundary,
+  { className: "boundary", color: "#1f2933", weight: 1.2, fill: false, interactive: false });
+const raster = new RasterLayer({ bounds: outline.getBounds() });
+const marks = L.layerGroup();
+const highlight = L.polygon([], { color: "#1f2933", weight: 2.5, fill: false, interactive: false });
+
+function shown() {
+  const [yearly, monthly] = [layerOf(state.stem, false), layerOf(state.stem, true)];
+  const band = monthly?.months.indexOf(state.month) ?? -1;
+  return band >= 0 ? { layer: monthly, band } : { layer: yearly ?? monthly, band: 0 };
+}
+
+function showLegend(layer, legend) {
+  const { colours, labels, ticks, codes } = legend;
+  const listed = codes.length || colours.length === 1;
+  const keys = colours.map((colour, at) => element("li", {}, swatch(colour), isolated(labels[at])));
+  const steps = colours.map((colour, at) => element("i", { style: `background:${colour}`, title: labels[at] }));
+  const numbers = ticks.map((tick, at) =>
+    tick && element("span", { style: `left:${(100 * at) / colours.length}%` }, tick));
+  show(byId("legend"),
+    layer.unit && element("h2", {}, layer.unit),
+    !colours.length ? element("p", {}, "This layer has no values.")
+      : listed ? element("ul", {}, keys)
+        : [element("div", { class: "ramp" }, steps), element("div", { class: "ticks" }, numbers)],
+    grid.note && element("p", { class: "muted" }, grid.note));
+}
+
+function showMonths(layer, band) {
+  const months = layerOf(state.stem, true)?.months ?? [];
+  const current = layer.months[band] ?? 0;
+  byId("months").hidden = !months.length;
+  [...byId("months").children].forEach((button, month) => {
+    button.disabled = month ? !months.includes(month) : !layerOf(state.stem, false);
+    button.setAttribute("aria-pressed", month === current);
+  });
+  byId("stretch-option").hidden = !layer.monthLegends.length;
+}
+
+function showPlace(card) {
+  const panel = byId("place");
+  marks.clearLayers();
+  panel.hidden = !card;
+  if (!card) return;
+  const close = element("button", { class: "close", "aria-label": "Close", click: () => update({ point: null }) }, "×");
+  show(panel, close, card);
+  const cell = cellAt(state.point);
+  const style = { color: "#fff", weight: 2, interactive: false };
+  if (cell) marks.addLayer(L.rectangle(cell.bounds, { ...style, weight: 1.5, fill: false }));
+  marks.addLayer(L.circleMarker(state.point, { ...style, radius: 6, fillColor: "#1565c0", fillOpacity: 1 }));
+}
+
+// Pans the map if the card covers the place that it describes.
+function uncoverPlace() {
+  const [card, view] = [byId("place"), byId("map")].map((node) => node.getBoundingClientRect());
+  const covered = card.width < view.width ? [view.right - card.left, 0] : [0, view.bottom - card.top];
+  map.panInside(state.point, { paddingBottomRight: covered.map((size) => size && size + 24) });
+}
+
+function recordAddress() {
+  const { stem, month, point } = state;
+  const parts = [`layer=${encodeURIComponent(stem)}`, month && `month=${month}`,
+    point && `place=${point.lat.toFixed(5)},${point.lng.toFixed(5)}`];
+  history.replaceState(null, "", `#${parts.filter(Boolean).join("&")}`);
+}
+
+async function update(change = {}) {
+  const turn = ++latestUpdate;
+  Object.assign(state, change);
+  const { layer, band } = shown();
+  const legend = (byId("stretch").checked && layer.monthLegends[band]) || layer.legend;
+  byId("map-page").setAttribute("aria-busy", true);
+  const [values, card] = await Promise.all(
+    [valuesOf(layer, band), state.point && placeCard(state.point, layer, band)]);
+  if (turn !== latestUpdate) return;
+  raster.setColours(cellColours(values, legend));
+  byId("layer").value = state.stem;
+  byId("description").textContent = layer.description === layer.title ? "" : layer.description;
+  byId("simulated").hidden = !layer.simulated;
+  showMonths(layer, band);
+  showLegend(layer, legend);
+  showPlace(card);
+  if (change.point) uncoverPlace();
+  if (Object.keys(change).length) recordAddress();
+  byId("map-page").setAttribute("aria-busy", false);
+}
+
+function buildChoices() {
+  const groups = new Map();
+  for (const layer of atlas.layers) {
+    if (layer.months.length && layerOf(layer.stem, false)) continue;
+    if (!groups.has(layer.group)) groups.set(layer.group, element("optgroup", { label: layer.group }));
+    groups.get(layer.group).append(element("option", { value: layer.stem }, layer.title));
+  }
+  byId("layer").append(...groups.values());
+  byId("layer").addEventListener("change", ({ target }) => update({ stem: target.value }));
+  byId("months").append(...["Year", ...MONTHS.map((name) => name.slice(0, 3))].map((name, month) =>
+    element("button", { click: () => update({ month }) }, name)));
+  byId("stretch").addEventListener("change", () => update());
+}
+
+function stationMarker({ name, status, sunshine, position }) {
+  const fillColor = atlas.stationColours[status] ?? "#fff";
+  const hours = Number.isFinite(sunshine) && `, ${formatted(sunshine, 0)} hours a year`;
+  return L.circleMarker(position, { radius: 3.5, color: "#fff", weight: 1, fillColor, fillOpacity: 1 })
+    .bindTooltip(element("span", {}, element("b", {}, isolated(name)), element("br"), capitalised(status), hours));
+}
+
+function addOverlay(title, layers, checked, key) {
+  if (!layers.length) return;
+  const group = L.layerGroup(layers);
+  const change = () => (box.checked ? group.addTo(map) : group.remove());
+  const box = Object.assign(element("input", { type: "checkbox", change }), { checked });
+  byId("overlays").append(element("label", {}, box, ` ${title}`, key));
+  change();
+}
+
+function buildOverlays() {
+  const { regions, sites, stations, stationColours } = atlas;
+  const border = { color: "#1f2933", opacity: 0.3, weight: 0.7, fill: false, interactive: false };
+  const site = { color: "#005446", weight: 1, fillColor: "#00aa8c", fillOpacity: 0.45 };
+  const statuses = Object.entries(stationColours)
+    .filter(([status]) => stations.some((station) => station.status === status))
+    .map(([status, colour]) => element("span", {}, swatch(colour, "dot"), status));
+  addOverlay("Regions", regions.rows.map((row) => L.polygon(row.rings, border)), true);
+  addOverlay("Candidate sites", sites.rows.map((row) =>
+    L.polygon(row.rings, site).bindTooltip(element("span", {}, `Site ${row.rank ?? ""}`))), false);
+  addOverlay("Stations", stations.map(stationMarker), stations.length <= 200,
+    element("small", { class: "key" }, statuses));
+}
+
+function goToArea(row) {
+  showPage("map-page");
+  map.invalidateSize();
+  update({ point: null });
+  highlight.setLatLngs(row.rings);
+  if (row.rings.length) map.fitBounds(highlight.getBounds(), { padding: [40, 40], maxZoom: 12 });
+}
+
+// "32.4, 3.8" as a point on the atlas's side of the antimeridian, or null.
+function parsedPoint(text) {
+  const match = /^\s*(-?\d+(?:\.\d+)?)\s*[,; ]\s*(-?\d+(?:\.\d+)?)\s*$/.exec(text ?? "");
+  if (!match || Math.abs(match[1]) > 90) return null;
+  const middle = outline.getBounds().getCenter().lng;
+  return L.latLng(Number(match[1]), Number(match[2]) + 360 * Math.round((middle - match[2]) / 360));
+}
+
+function buildSearch() {
+  const query = byId("query");
+  const places = [...atlas.regions.rows, ...atlas.stations].filter(({ name }) => name);
+  const bare = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").trim().toLowerCase();
+  for (const name of new Set(places.map((place) => place.name))) {
+    byId("known-places").append(element("option", { value: name }));
+  }
+  query.addEventListener("input", () => query.setCustomValidity(""));
+  byId("search").addEventListener("submit", (event) => {
+    event.preventDefault();
+    const wanted = bare(query.value);
+    const typed = parsedPoint(query.value);
+    const place = places.find(({ name }) => bare(name) === wanted)
+      ?? places.find(({ name }) => wanted && bare(name).includes(wanted));
+    if (typed || place?.position) update({ point: typed ?? L.latLng(place.position) });
+    else if (place) goToArea(place);
+    else {
+      query.setCustomValidity("Type a name from the list, or a position such as 32.4, 3.8");
+      query.reportValidity();
+    }
+  });
+}
+
+function start() {
+  const ranked = atlas.regions.rows.length + atlas.sites.rows.length > 0;
+  for (const button of document.querySelectorAll("nav button")) {
+    button.hidden = button.dataset.page === "ranking-page" && !ranked;
+    button.addEventListener("click", () => showPage(button.dataset.page));
+  }
+  byId("simulated").textContent = atlas.simulatedNotice;
+  byId("simulated").hidden = !shown().layer.simulated;
+  showPage("map-page");
+  buildChoices();
+  showMonths(shown().layer, shown().band);
+  showLegend(shown().layer, shown().layer.legend);
+  map.fitBounds(outline.getBounds(), { padding: [12, 12] });
+  map.setMinZoom(Math.max(0, Math.floor(map.getZoom()) - 1));
+  [raster, outline, highlight, marks].forEach((layer) => layer.addTo(map));
+  buildOverlays();
+  map.invalidateSize().fitBounds(outline.getBounds(), { padding: [12, 12], animate: false });
+  L.control.scale({ imperial: false }).addTo(map);
+  L.control.attribution({ prefix: "Leaflet" }).addTo(map);
+  map.on("click", ({ latlng }) => update({ point: latlng }));
+  new ResizeObserver(() => byId("map").clientWidth && map.invalidateSize({ pan: false })).observe(byId("map"));
+  buildSearch();
+  buildRanking(goToArea);
+  buildAbout();
+  state.point = parsedPoint(asked.get("place"));
+  update();
+}
+
+start();

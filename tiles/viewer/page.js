@@ -1,0 +1,51 @@
+// The atlas's data, and the helpers that every page is built with.
+
+const byId = (id) => document.getElementById(id);
+const atlas = JSON.parse(byId("atlas").textContent);
+const MONTHS = "January February March April May June July August September October November December"
+  .split(" ");
+
+// Children that are strings become text nodes, so users' names are never read as HTML.
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else node.setAttribute(name, value);
+  }
+  node.append(...children.flat(Infinity).filter((child) => child || child === 0));
+  return node;
+}
+
+const element = (tag, attributes = {}, ...children) =>
+  filled(document.createElement(tag), attributes, children);
+
+const drawing = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const show = (node, ...children) => node.replaceChildren(...element("div", {}, children).childNodes);
+
+// Keeps a right-to-left name from reordering the text around it.
+const isolated = (text) => element("bdi", {}, String(text ?? ""));
+
+const swatch = (colour, shape = "") =>
+  element("i", { class: `swatch ${shape}`, style: `background:${colour}` });
+
+const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+const numberFormats = [];
+
+function formatted(value, decimals) {
+  if (!Number.isFinite(value)) return "–";
+  const digits = Math.min(decimals, 20);
+  numberFormats[digits] ??= new Intl.NumberFormat("en-US", {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
+  return numberFormats[digits].format(value);
+}
+
+function showPage(id) {
+  for (const button of document.querySelectorAll("nav button")) {
+    button.setAttribute("aria-pressed", button.dataset.page === id);
+    byId(button.dataset.page).hidden = button.dataset.page !== id;
+  }
+}

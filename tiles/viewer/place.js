@@ -1,0 +1,85 @@
+// The card of a clicked place: its values and its months.
+
+function contains(rings, { lat, lng }) {
+  let inside = false;
+  for (const ring of rings) {
+    ring.forEach(([y, x], at) => {
+      const [lastY, lastX] = ring.at(at - 1);
+      const crosses = y > lat !== lastY > lat && lng < x + ((lat - y) * (lastX - x)) / (lastY - y);
+      if (crosses) inside = !inside;
+    });
+  }
+  return inside;
+}
+
+function positionText({ lat, lng }) {
+  const east = L.Util.wrapNum(lng, [-180, 180], true);
+  const degrees = (value, sides) => `${Math.abs(value).toFixed(3)}° ${sides[Number(value < 0)]}`;
+  return `${degrees(lat, "NS")}, ${degrees(east, "EW")}`;
+}
+
+function valueText(layer, value) {
+  const { codes, labels } = layer.legend;
+  return codes.length ? (labels[codes.indexOf(value)] ?? "–") : formatted(value, layer.decimals);
+}
+
+function monthChart(layer, values, chosenMonth) {
+  const [slot, base, tall] = [26, 96, 80];
+  const known = values.filter(Number.isFinite);
+  const [low, high] = [Math.min(0, ...known), Math.max(0, ...known)];
+  const y = (value) => base - ((value - low) / (high - low || 1)) * tall;
+  const bars = MONTHS.map((name, at) => {
+    const value = values[layer.months.indexOf(at + 1)];
+    const chosen = at + 1 === chosenMonth ? "chosen" : "";
+    const x = (at + 0.5) * slot;
+    const initial = drawing("text", { x, y: base + 14, class: chosen }, name[0]);
+    if (!Number.isFinite(value)) return initial;
+    const top = y(Math.max(value, 0));
+    const fill = layer.legend.colours[classOf(layer.legend, value)];
+    const bar = { x: x - 10, y: top, width: 20, height: Math.abs(y(value) - y(0)), rx: 2, fill };
+    const brief = formatted(value, high >= 100 ? 0 : high >= 1 ? 1 : 2);
+    return [
+      drawing("rect", { ...bar, class: chosen },
+        drawing("title", {}, `${name}: ${valueText(layer, value)} ${layer.unit}`)),
+      drawing("text", { x, y: top - 4, class: chosen }, brief),
+      initial,
+    ];
+  });
+  return element("figure", {},
+    element("figcaption", {}, isolated(layer.title), " ", element("small", {}, layer.unit)),
+    drawing("svg", { viewBox: `0 0 ${12 * slot} ${base + 18}`, role: "img" }, bars));
+}
+
+// What the card holds for a point, with `layer` at `band` as its headline.
+async function placeCard(point, layer, band) {
+  const cell = cellAt(point);
+  const valueAt = async (of, index) => (cell ? (await valuesOf(of, index))[cell.index] : NaN);
+  const monthly = atlas.layers.filter((other) => other.months.length);
+  const charted = monthly.find((other) => other.stem === layer.stem) ?? monthly[0];
+  const others = atlas.layers.filter((other) => !other.months.length && other !== layer);
+  const [value, byMonth, otherValues] = await Promise.all([
+    valueAt(layer, band),
+    Promise.all((charted?.months ?? []).map((_, index) => valueAt(charted, index))),
+    Promise.all(others.map((other) => valueAt(other, 0))),
+  ]);
+  const region = atlas.regions.rows.find((row) => contains(row.rings, point));
+  const month = layer.months[band];
+  const rows = others.map((other, at) =>
+    Number.isFinite(otherValues[at]) && element("tr", { "data-layer": other.name },
+      element("th", { scope: "row" }, isolated(other.title), other.simulated && " (simulated)"),
+      element("td", {}, isolated(valueText(other, otherValues[at]))),
+      element("td", {}, other.unit)));
+  return [
+    element("h2", {}, isolated(region?.name || "This place")),
+    element("p", { class: "muted" }, positionText(point),
+      region?.rank && ` · rank ${region.rank} of ${atlas.regions.rows.length}`),
+    element("p", { class: "headline" },
+      Number.isFinite(value)
+        ? [element("strong", { id: "value" }, isolated(valueText(layer, value))), " ", layer.unit]
+        : "No data here"),
+    element("p", { class: "muted" }, isolated(layer.title), month && `, ${MONTHS[month - 1]}`),
+    byMonth.some(Number.isFinite) && monthChart(charted, byMonth, month),
+    element("table", {}, rows),
+    grid.note && element("p", { class: "muted" }, grid.note),
+  ];
+}
