@@ -1,12 +1,9 @@
 """Share out a total among parts that each have a capacity."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-# Everything but the promise that there is no NaN: missing data must stay missing.
-FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-compiled = numba.njit(nogil=True, cache=True, error_model="numpy", fastmath=FAST_MATH)
+from geosolar.radiation.simd import compiled
 
 TINY = np.float32(1e-12)
 

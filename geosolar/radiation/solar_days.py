@@ -5,13 +5,13 @@ pixel's days are the UTC axis moved by a whole number of hours.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geosolar.core.time import HOUR, TYPICAL_YEAR, solar_offset
+from geosolar.core.time import HOUR, MONTHS, TYPICAL_YEAR, solar_offset
 from geosolar.radiation.sun import sun_track
 
 MAX_YEARS = 100
@@ -30,22 +30,20 @@ class Calendar:
     starts: NDArray[np.int64]  # each period's first day, counted from ``first_date``
     ends: NDArray[np.int64]
     sources: NDArray[np.int64]  # each period's row in the input
-    lead: int = 0  # hours on the axis before the first UTC midnight
-    trail: int = 0  # and after the last
-    cyclic: bool = False  # days that overhang one end of the axis come back at the other
+    lead: int  # hours on the axis before the first UTC midnight
+    trail: int  # and after the last
 
     @classmethod
-    def typical(cls, years: int, months: ArrayLike = range(1, 13)) -> "Calendar":
-        """Whole years from a climatology whose rows are ``months``."""
-        first = np.datetime64(f"{TYPICAL_YEAR}-01")
-        dates = (first + np.arange(12 * years + 1)).astype("datetime64[D]")
-        edges = (dates - dates[0]).astype(np.int64)
+    def typical(
+        cls, years: int, months: ArrayLike = MONTHS, shifts: tuple[int, int] = (-12, 12)
+    ) -> "Calendar":
+        """Years from a climatology whose rows are ``months``; whole ones close on themselves."""
         given = np.asarray(months)
-        periods = (12 * np.arange(years)[:, None] + given - 1).ravel()
-        sources = np.tile(np.arange(given.size), years)
-        if given.size == 12:
-            return cls(dates[0], edges[periods], edges[periods + 1], sources, cyclic=True)
-        return cls(dates[0], edges[periods], edges[periods + 1], sources, lead=12, trail=12)
+        elapsed = (12 * np.arange(years)[:, None] + given - 1).ravel()
+        starts = np.datetime64(f"{TYPICAL_YEAR}-01") + elapsed
+        whole = given.size == 12
+        calendar = cls.dated(starts, starts + 1, (0, 0) if whole else shifts)
+        return replace(calendar, sources=np.tile(np.arange(given.size), years))
 
     @classmethod
     def dated(cls, starts: NDArray, ends: NDArray, shifts: tuple[int, int]) -> "Calendar":
@@ -76,7 +74,10 @@ class Calendar:
         return sun_track(self.time + HOUR // 2, 3600)
 
     def rows(self, shift: int) -> NDArray[np.int64]:
-        """(day, 24) positions on the axis of the local days with this ``hour_shift``."""
+        """(day, 24) positions on the axis of the local days with this ``hour_shift``.
+
+        Hours that overhang one end of the axis come back at the other.
+        """
         return ((np.arange(24 * self.days) + self.lead - shift) % self.hours).reshape(-1, 24)
 
     def by_day(self, means: NDArray) -> NDArray:

@@ -8,7 +8,8 @@ result is as smooth as the input.
 import numpy as np
 from numpy.typing import NDArray
 
-from geosolar.radiation.sharing import TINY, compiled, share_out
+from geosolar.radiation.sharing import TINY, share_out
+from geosolar.radiation.simd import compiled
 from geosolar.radiation.solar_days import pixels_by_shift
 from geosolar.radiation.weather import Weather
 

@@ -1,0 +1,197 @@
+"""Refit geosolar/radiation/hourly.json on the measured sites: python -m benchmarks.fit.hourly."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+from scipy.special import ndtri
+
+from benchmarks.common import measured_sites
+from geosolar.core.time import DAY, MONTHS, month_of
+from geosolar.radiation import weather
+from geosolar.radiation.adaptive_shape import fit_adaptive
+from geosolar.radiation.hourly_kernel import daily_swing
+from geosolar.radiation.solar_days import Calendar, hour_shift
+from geosolar.radiation.synthetic import place_terms, reference_sky, scatter, synthetic_ghi
+from geosolar.radiation.training_days import TrainingDays, training_days
+from geosolar.radiation.weather import Climate, day_odds, draw_weather
+
+FIRST_GUESS = Climate(1.02, 0.04, 0.12, 1.8, 0.0, 0.35, 0.0, 1.03, 0.03, 0.2, 1.8, 0.75)
+_FIT_DAYS = 730
+_QUANTILES = np.linspace(0.05, 0.95, 10)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A measured record by local solar day."""
+
+    cube: xr.Dataset
+    days: TrainingDays
+
+    @property
+    def lat(self) -> NDArray:
+        return self.cube["lat"].values
+
+    @property
+    def lon(self) -> NDArray:
+        return self.cube["lon"].values
+
+    def calendar_of(self, dates: NDArray) -> Calendar:
+        shift = int(hour_shift(self.lon)[0])
+        return Calendar.dated(dates, dates + DAY, (shift, shift))
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return self.calendar_of(self.days.sky.dates)
+
+    @cached_property
+    def clear(self) -> NDArray:
+        """(day, 24) under the reference sky."""
+        hours = np.arange(self.calendar.hours)
+        place = place_terms(self.lat, self.lon)
+        return reference_sky(self.calendar.track, hours, place).reshape(-1, 24)
+
+    @cached_property
+    def totals(self) -> pd.Series:
+        """kWh/m² a day."""
+        return pd.Series(self.days.sky.total.ravel() / 1000, self.days.sky.dates, float)
+
+    @property
+    def levels(self) -> pd.Series:
+        return self.totals * 1000 / self.clear.sum(axis=1)
+
+    @property
+    def monthly(self) -> NDArray:
+        return self.totals.groupby(month_of(self.totals.index)).mean().to_numpy()
+
+
+@cache
+def sites() -> dict[str, Site]:
+    return {name: Site(cube, training_days(cube)[0]) for name, cube in measured_sites().items()}
+
+
+def _solve(
+    misfit: Callable[[Climate], NDArray],
+    climate: Climate,
+    bounds: Mapping[str, tuple[float, float]],
+) -> Climate:
+    def varied(values: NDArray) -> Climate:
+        return climate._replace(**dict(zip(bounds, map(float, values), strict=True)))
+
+    # Wide difference steps, as the kernels are single precision; hence also the offset from zero.
+    low, high = np.transpose(list(bounds.values())) + 2
+    start = np.array([getattr(climate, name) for name in bounds]) + 2
+    fitted = least_squares(
+        lambda values: misfit(varied(values - 2)),
+        start,
+        bounds=(low, high),
+        diff_step=1e-3,
+        ftol=1e-3,
+    )
+    return varied(fitted.x - 2)
+
+
+def _fit_days(records: Sequence[Site], climate: Climate) -> Climate:
+    """Match the sorted days of each calendar month, pooled over its years."""
+    months, memories = [], []
+    for site in records:
+        by_month = site.levels.groupby(month_of(site.levels.index))
+        months += [np.sort(by_month.get_group(month).dropna()) for month in MONTHS]
+        memories.append(ndtri((by_month.rank() - 0.5) / by_month.transform("count")).autocorr())
+
+    def misfit(trial: Climate) -> NDArray:
+        errors = []
+        for levels in months:
+            odds = day_odds(ndtri((np.arange(levels.size) + 0.5) / levels.size), trial)
+            clear, total = np.ones((levels.size, 1), np.float32), np.float32([levels.sum()])
+            modelled = scatter(clear, np.float32(odds), total, np.float32(trial[:3]))[:, 0]
+            errors.append((modelled - levels) / np.sqrt(levels.size))
+        return np.concatenate(errors)
+
+    bounds = {
+        "day_ceiling": (0.8, 1.3),
+        "day_margin": (0.01, 0.3),
+        "day_floor": (0.02, 0.5),
+        "day_spread": (0.5, 4),
+        "day_skew": (-1.5, 1.5),
+    }
+    return _solve(misfit, climate, bounds)._replace(day_memory=float(np.mean(memories)))
+
+
+def _hour_statistics(ghi: NDArray, site: Site) -> NDArray:
+    """For days from dull to clear: quantiles of the hours' levels, and their change by the hour."""
+    clear, level = site.clear[:_FIT_DAYS], site.levels.to_numpy()[:_FIT_DAYS]
+    counted = (site.days.sky.up[:_FIT_DAYS, :, 0] > 0.17) & np.isfinite(level)[:, None]
+    hours = np.where(counted, ghi[:_FIT_DAYS] / np.maximum(clear, 1), np.nan)
+    classes = np.digitize(level, np.nanquantile(level, [0.15, 0.3, 0.5, 0.7, 0.85]))
+    statistics = []
+    for chosen in (hours[classes == number] for number in range(6)):
+        statistics += [*np.nanquantile(chosen, _QUANTILES), 3 * np.nanmean(np.abs(np.diff(chosen)))]
+    return np.array(statistics)
+
+
+def _fit_hours(records: Sequence[Site], climate: Climate) -> Climate:
+    measured = [_hour_statistics(site.days.ghi[..., 0], site) for site in records]
+    calendars = [site.calendar_of(site.days.sky.dates[:_FIT_DAYS]) for site in records]
+
+    def misfit(trial: Climate) -> NDArray:
+        errors = []
+        for seed, (site, calendar) in enumerate(zip(records, calendars, strict=True)):
+            drawn = draw_weather(calendar, seed, trial)
+            ghi = synthetic_ghi(site.totals.to_numpy()[:, None], site.lat, site.lon, drawn)
+            errors.append(_hour_statistics(ghi.reshape(-1, 24), site) - measured[seed])
+        return np.concatenate(errors)
+
+    bounds = {
+        "hour_ceiling": (0.8, 1.3),
+        "hour_margin": (0.005, 0.3),
+        "hour_floor": (0.02, 0.7),
+        "hour_spread": (0.5, 4),
+        "hour_memory": (0.2, 0.9),
+    }
+    return _solve(misfit, climate, bounds)
+
+
+def fit_climate(records: Sequence[Site]) -> Climate:
+    return _fit_hours(records, _fit_days(records, FIRST_GUESS))
+
+
+def fit_temperature(records: Sequence[Site]) -> dict[str, float]:
+    """The size and phase of the daily cosine, at the sites that measure air temperature."""
+    fitted = []
+    for site in (site for site in records if "temp_air" in site.cube):
+        air = site.cube["temp_air"].reindex(time=site.calendar.time).values.reshape(-1, 24, 1)
+        swing = (air - air.mean(axis=1, keepdims=True)).ravel()
+        waves = np.stack(
+            [daily_swing(site.days.sky, site.lon, 1, hour).ravel() for hour in (12, 18)]
+        )
+        known = np.isfinite(swing)
+        fitted.append(np.linalg.lstsq(waves.T[known], swing[known])[0])
+    noon, evening = np.mean(fitted, axis=0)
+    warmest = 12 + np.arctan2(evening, noon) * 12 / np.pi
+    return {"amplitude": np.hypot(noon, evening), "warmest_hour": warmest}
+
+
+def main() -> None:
+    records = list(sites().values())
+    fitted = {
+        "credit": "Fitted on measurements by NOAA SURFRAD, Météo-France, DTU and KNMI.",
+        "climate": fit_climate(records)._asdict(),
+        "adaptive": fit_adaptive([site.days for site in records]),
+        "temperature": fit_temperature(records),
+    }
+    rounded = json.loads(json.dumps(fitted), parse_float=lambda text: round(float(text), 4))
+    text = json.dumps(rounded, indent=1, ensure_ascii=False) + "\n"
+    Path(weather.__file__).with_name("hourly.json").write_text(text, encoding="utf-8")
+    print(text)
+
+
+if __name__ == "__main__":
+    main()
