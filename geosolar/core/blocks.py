@@ -145,3 +145,16 @@ def chunk_pixels(data: Data, values_per_pixel: int, budget: int = 8_000_000) -> 
         return data.chunk(whole | {"site": pixels})
     rows = min(data.sizes["y"], max(1, math.isqrt(pixels)))
     return data.chunk(whole | {"y": rows, "x": max(1, pixels // rows)})
+
+
+def where_known(kernel: Callable[..., Any], first: NDArray, *others: NDArray) -> Any:
+    """Run a kernel only on the pixels where ``first`` has a value; the rest come out as NaN."""
+    known = np.isfinite(first).reshape(-1, first.shape[-1]).any(axis=0)
+    results = kernel(*(values[..., known] for values in (first, *others)))
+
+    def spread(result: NDArray) -> NDArray:
+        whole = np.full((*result.shape[:-1], known.size), np.nan, np.float32)
+        whole[..., known] = result
+        return whole
+
+    return tuple(map(spread, results)) if isinstance(results, tuple) else spread(results)

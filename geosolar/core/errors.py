@@ -24,9 +24,16 @@ def warn(message: str) -> None:
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known name, or with all of them when none is near."""
-    names = list(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+    names = {key.lower(): key for key in known}
+    if nearest := difflib.get_close_matches(name.lower(), names, n=1):
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"Choose from: {listed(names.values(), 30)}."
+
+
+def listed(labels: Iterable[str], most: int = 8) -> str:
+    """Names for a message, cut short where there are many."""
+    names = list(labels)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def choose(name: str, options: Mapping[str, Choice], what: str) -> Choice:

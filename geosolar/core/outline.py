@@ -66,7 +66,9 @@ def _unprojected(frame: "gpd.GeoDataFrame") -> NDArray:
     # Straight edges bend when unprojected, so long ones need more vertices.
     longest = max(right - left, top - bottom) / 200 or 1.0
     shapes = shapely.transform(shapely.segmentize(frame.geometry.to_numpy(), longest), unproject)
-    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    invalid = ~shapely.is_valid(shapes)
+    shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+    return shapes
 
 
 def cells_inside(boundary: shapely.Geometry, grid: xr.Dataset) -> xr.DataArray:

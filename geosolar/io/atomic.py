@@ -100,16 +100,20 @@ def staged(
 def _locked(path: Path) -> Iterator[None]:
     lock_file = path.with_name(f".{path.name}.lock")
     lock = FileLock(lock_file)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout as error:
-        raise InputError(
-            f"Another run is writing {path}. Wait for it, or pick another -o."
-        ) from error
+    with lock_file.open("a") as pinned:
+        try:
+            lock.acquire(timeout=0)
+            # A run that is finishing unlinks the file, and a lock on that one guards nothing.
+            if not os.path.samestat(os.fstat(pinned.fileno()), lock_file.stat()):
+                raise Timeout(str(lock_file))
+        except (Timeout, FileNotFoundError) as error:
+            lock.release()
+            raise InputError(
+                f"Another run is writing {path}. Wait for it, or pick another -o."
+            ) from error
     try:
         yield
     finally:
-        # Safe while held: filelock rejects a lock taken on a file that has been unlinked.
         with suppress(OSError):
             lock_file.unlink()
         lock.release()

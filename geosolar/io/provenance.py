@@ -87,7 +87,7 @@ def fingerprint(inputs: Iterable[object], parameters: Any) -> str:
     """Changes when a parameter does, or the size or modification time of any input file."""
     digest = hashlib.sha256(to_json([VERSION, parameters]).encode())
     for source in inputs:
-        filesystem, path = url_to_fs(str(source))
+        filesystem, path = url_to_fs(str(source).partition("|")[0])
         if filesystem.isfile(path):
             # A shapefile or a picture has companions that matter as much.
             stem = path.rpartition(".")[0]

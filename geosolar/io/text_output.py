@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from geosolar.core.errors import InputError
+from geosolar.core.grid import crs_of
 from geosolar.core.time import SECOND, is_interval, time_step
 
 MAX_ROWS = 20_000_000
@@ -61,21 +62,24 @@ def cube_table(cube: xr.Dataset) -> pd.DataFrame:
 
 def describe_table(cube: xr.Dataset) -> dict[str, Any]:
     """What a cube's CSV cannot hold: a lone site's position, the time convention and the units."""
+    crs = crs_of(cube)
     cube = _without_lone_site(cube)
-    described = {str(name): coord.values for name, coord in cube.coords.items() if not coord.dims}
+    described: dict[str, Any] = {str(name): coord.values for name, coord in cube.coords.items() if not coord.dims}
     convention: dict[str, Any] = {}
     if "time" in cube.dims:
         convention = {"tz": "UTC", "stamp": "start" if is_interval(cube) else "instant"}
         if is_interval(cube):
             convention["step_seconds"] = time_step(cube) / SECOND
     units = {name: v.attrs["units"] for name, v in cube.data_vars.items() if "units" in v.attrs}
-    return {**described, **convention, "units": units, **cube.attrs}
+    if crs is not None:
+        described["crs"] = crs.to_wkt()
+    dimensions = {name: v.dims for name, v in cube.variables.items() if v.dims}
+    return {**described, **convention, "units": units, "dimensions": dimensions, **cube.attrs}
 
 
 def cube_document(cube: xr.Dataset) -> dict[str, Any]:
     """A cube as JSON holds it: each variable and coordinate by name, as a number or lists."""
     variables = _without_lone_site(cube).variables
     values = {str(name): variable.values for name, variable in variables.items()}
-    dimensions = {name: variable.dims for name, variable in variables.items() if variable.dims}
     rest = {key: value for key, value in describe_table(cube).items() if key not in values}
-    return {**values, "dimensions": dimensions, **rest}
+    return values | rest

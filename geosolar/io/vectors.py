@@ -10,7 +10,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geosolar.core.errors import InputError, suggestion, warn
+from geosolar.core.errors import InputError, listed, suggestion, warn
 from geosolar.core.grid import WGS84
 from geosolar.core.outline import to_wgs84
 from geosolar.io.cf import flat_attrs
@@ -90,8 +90,7 @@ def _repaired(frame: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:
         str(frame[named[0]][row]) if named else f"feature {row + 1}" for row in frame.index[invalid]
     ]
     if labels:
-        listed = ", ".join(labels[:10]) + (", …" if len(labels) > 10 else "")
-        warn(f"{name}: repaired {len(labels)} invalid shape(s): {listed}.")
+        warn(f"{name}: repaired {len(labels)} invalid shape(s): {listed(labels)}.")
     frame.attrs["repaired"] = labels
     return frame
 

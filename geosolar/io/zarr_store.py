@@ -11,6 +11,7 @@ import zarr
 from fsspec.core import url_to_fs
 from numpy.typing import NDArray
 
+from geosolar.core.errors import InputError
 from geosolar.core.grid import crs_of
 from geosolar.io.cf import to_cf
 
@@ -30,18 +31,28 @@ def write_zarr(cube: xr.Dataset, store: str) -> None:
             warnings.filterwarnings("ignore", "variable .* has data in the form of a dask array")
             stored.to_zarr(store, mode="w", zarr_format=2, consolidated=False, compute=False)
         filesystem.pipe_file(f"{root}/{_LAYOUT_DONE}", b"")
-    filesystem.invalidate_cache()
-    present = {path.removeprefix(f"{root}/") for path in filesystem.find(root)}
+    present = _stored_keys(store)
     pending = []
     for name, variable in stored.variables.items():
         if variable.chunks is not None:
             target = zarr.open_array(store, path=str(name), mode="r+", zarr_format=2)
             pending += _missing_blocks(variable.data, target, str(name), present)
     dask.compute(*pending)
+    if pending and _stored_keys(store) == present:
+        raise InputError(
+            f"The cluster's workers do not see {store}. Write to a disk that they share, or to a "
+            "URL such as s3://."
+        )
     leftovers = [path for path in present if path.endswith(".partial")]
     for path in (*leftovers, _LAYOUT_DONE):
         filesystem.rm_file(f"{root}/{path}")
     zarr.consolidate_metadata(store, zarr_format=2)
+
+
+def _stored_keys(store: str) -> set[str]:
+    filesystem, root = url_to_fs(store)
+    filesystem.invalidate_cache()
+    return {path.removeprefix(f"{root}/") for path in filesystem.find(root)}
 
 
 def _with_regular_chunks(cube: xr.Dataset) -> xr.Dataset:

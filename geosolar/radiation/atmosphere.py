@@ -1,6 +1,7 @@
 """Elevation and Linke turbidity for any pixel: the cube's own, else pvlib's world maps (5′)."""
 
-import threading
+from collections.abc import Callable
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -16,59 +17,73 @@ _CELLS_PER_DEGREE = 12
 _ROWS, _COLUMNS = 180 * _CELLS_PER_DEGREE, 360 * _CELLS_PER_DEGREE
 _TILE = 120
 _NO_ALTITUDE = 255
-_tiles: dict[tuple[str, int, int], NDArray] = {}
-_tiles_lock = threading.Lock()
+_COAST_WIDTH_CELLS = 3
 
 
-def _tile(file: str, name: str, row: int, column: int) -> NDArray:
-    """A 10° tile of a map. Kept, as every chunk asks again; all of them would take 120 MB."""
-    with _tiles_lock:
-        if (name, row, column) not in _tiles:
-            import h5py
+def _read_window(file: str, name: str, row: int, column: int, margin: int = 0) -> NDArray:
+    """A 10° tile of one of pvlib's maps, with a margin that wraps around the globe."""
+    import h5py
 
-            spec = find_spec("pvlib")
-            assert spec is not None and spec.origin is not None
-            with h5py.File(Path(spec.origin).parent / "data" / file, "r") as maps:
-                window = np.s_[
-                    row * _TILE : (row + 1) * _TILE, column * _TILE : (column + 1) * _TILE
-                ]
-                _tiles[name, row, column] = maps[name][window].reshape(_TILE, _TILE, -1)
-        return _tiles[name, row, column]
+    spec = find_spec("pvlib")
+    assert spec is not None and spec.origin is not None
+    rows = np.clip(row * _TILE + np.arange(-margin, _TILE + margin), 0, _ROWS - 1)
+    columns = (column * _TILE + np.arange(-margin, _TILE + margin)) % _COLUMNS
+    with h5py.File(Path(spec.origin).parent / "data" / file, "r") as maps:
+        window = maps[name][rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    return window[np.ix_(rows - rows.min(), columns - columns.min())]
 
 
-def _corners(file: str, name: str, lat: NDArray, lon: NDArray) -> tuple[NDArray, NDArray]:
-    """The stored bytes of the four cells around each point, and their bilinear weights."""
-    row = np.nan_to_num((90 - lat) * _CELLS_PER_DEGREE - 0.5)
-    column = np.nan_to_num((lon + 180) * _CELLS_PER_DEGREE - 0.5)
+# Tiles are kept because every chunk asks again; the whole globe would take under 200 MB.
+@cache
+def _turbidity_tile(row: int, column: int) -> NDArray:
+    return _read_window("LinkeTurbidities.h5", "LinkeTurbidity", row, column)
+
+
+@cache
+def _terrain_tile(row: int, column: int) -> NDArray:
+    """Elevation, and the share of sea around each cell."""
+    from scipy.ndimage import gaussian_filter
+
+    margin = 4 * _COAST_WIDTH_CELLS
+    stored = _read_window("Altitude.h5", "Altitude", row, column, margin)
+    sea = stored == _NO_ALTITUDE
+    metres = np.where(sea, 0.0, stored * 28.0 - 450)
+    terrain = np.stack([metres, gaussian_filter(sea * 1.0, _COAST_WIDTH_CELLS)], axis=-1)
+    return terrain[margin:-margin, margin:-margin].astype(np.float32)
+
+
+def _interpolate(tile_at: Callable[[int, int], NDArray], depth: int, lat: ArrayLike, lon: ArrayLike) -> NDArray:
+    """Bilinear values of a tiled map, of shape (depth, *lat.shape)."""
+    lats, lons = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
+    row = np.nan_to_num((90 - lats.ravel()) * _CELLS_PER_DEGREE - 0.5)
+    column = np.nan_to_num((lons.ravel() + 180) * _CELLS_PER_DEGREE - 0.5)
     down, right = row - np.floor(row), column - np.floor(column)
-    weights = np.stack(
-        [(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right]
-    )
-    weights[:, ~np.isfinite(lat + lon)] = np.nan
+    weights = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right])
+    placed = np.isfinite(lats + lons).ravel()
     rows = np.clip(np.floor(row).astype(int) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)
     columns = (np.floor(column).astype(int) + np.array([[0], [1], [0], [1]])) % _COLUMNS
     tile_numbers = rows // _TILE * _COLUMNS + columns // _TILE
-    stored = np.empty((*rows.shape, 12 if name == "LinkeTurbidity" else 1), np.uint8)
-    for number in np.flatnonzero(np.bincount(tile_numbers.ravel())):
-        inside = tile_numbers == number
-        tile = _tile(file, name, *divmod(int(number), _COLUMNS))
-        stored[inside] = tile[rows[inside] % _TILE, columns[inside] % _TILE]
-    return stored, weights
+    corners = np.full((*rows.shape, depth), np.nan, np.float32)
+    for number in np.flatnonzero(np.bincount(tile_numbers[:, placed].ravel())):
+        inside = (tile_numbers == number) & placed
+        tile = tile_at(*divmod(int(number), _COLUMNS))
+        corners[inside] = tile[rows[inside] % _TILE, columns[inside] % _TILE]
+    return np.einsum("cpm,cp->mp", corners, weights).reshape(depth, *lats.shape)
+
+
+def lookup_terrain(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
+    """Elevation in metres, and the share of sea within about 30 km, stacked on a first axis."""
+    return _interpolate(_terrain_tile, 2, lat, lon)
 
 
 def lookup_elevation(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
     """Metres above sea level, interpolated in pvlib's map (28 m steps); the sea is at zero."""
-    lats, lons = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
-    stored, weights = _corners("Altitude.h5", "Altitude", lats.ravel(), lons.ravel())
-    metres = np.where(stored[..., 0] == _NO_ALTITUDE, 0.0, stored[..., 0] * 28.0 - 450)
-    return (metres * weights).sum(axis=0).reshape(lats.shape)
+    return lookup_terrain(lat, lon)[0]
 
 
 def lookup_turbidity(lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
     """Monthly Linke turbidity (Remund et al. 2003), of shape (12, *lat.shape)."""
-    lats, lons = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
-    stored, weights = _corners("LinkeTurbidities.h5", "LinkeTurbidity", lats.ravel(), lons.ravel())
-    return np.einsum("cpm,cp->mp", stored, weights / 20).reshape(12, *lats.shape)
+    return _interpolate(_turbidity_tile, 12, lat, lon) / 20
 
 
 def elevation_of(cube: xr.Dataset) -> xr.DataArray:
