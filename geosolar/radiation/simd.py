@@ -4,11 +4,15 @@ numba widens an expression to float64 at the first bare literal, hence ``f32(...
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.cgutils import unpack_tuple
+from numba.extending import intrinsic
 from numpy import float32 as f32
-from numpy.typing import NDArray
 
 # Fused multiply-add only. The other fast-math flags assume that there is no NaN, or let the
 # vector and the scalar end of a loop round differently, so that chunks would change results.
@@ -20,9 +24,8 @@ ZERO, HALF, ONE, PI, NAN = f32(0), f32(0.5), f32(1), f32(math.pi), f32(math.nan)
 _LN_2, _ROOT_HALF_BITS = f32(math.log(2)), int(f32(math.sqrt(0.5)).view(np.int32))
 
 
-def coefficients(*terms: float) -> NDArray[np.float32]:
-    """A polynomial for ``horner``, constant term first."""
-    return np.array(terms, f32)
+def coefficients(*terms: float) -> tuple[f32, ...]:
+    return tuple(map(f32, terms))
 
 
 _EXP = coefficients(*(1 / math.factorial(power) for power in range(7)))
@@ -34,12 +37,56 @@ _ACOS = coefficients(
 )  # fmt: skip
 
 
-@inlined
-def horner(x: f32, terms: NDArray) -> f32:
+def _instructions(emit: Callable) -> Any:
+    """A function of (x, *tables) that ``emit`` writes out as straight-line LLVM code.
+
+    numba would call libm for a root, and leave a loop over coefficients rolled up.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, packed: list) -> Any:
+        x, *tables = unpack_tuple(builder, packed[0])
+        return emit(builder, x, *(unpack_tuple(builder, table) for table in tables))
+
+    return intrinsic(lambda context, operands: (numba.float32(operands), generate))
+
+
+@_instructions
+def _square_root(builder: Any, x: Any) -> Any:
+    signature = ir.FunctionType(x.type, [x.type])
+    return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [x.type], signature), [x])
+
+
+@_instructions
+def _horner(builder: Any, x: Any, terms: list) -> Any:
     total = terms[-1]
-    for power in range(terms.size - 2, -1, -1):
-        total = total * x + terms[power]
+    for term in reversed(terms[:-1]):
+        total = builder.fadd(builder.fmul(total, x), term)
     return total
+
+
+@_instructions
+def _staircase(builder: Any, x: Any, edges: list, levels: list) -> Any:
+    chosen = levels[0]
+    for edge, level in zip(edges, levels[1:], strict=True):
+        chosen = builder.select(builder.fcmp_ordered(">=", x, edge), level, chosen)
+    return chosen
+
+
+@inlined
+def sqrt(x: f32) -> f32:
+    return _square_root((f32(x),))
+
+
+@inlined
+def horner(x: f32, terms: tuple) -> f32:
+    """A polynomial, constant term first."""
+    return _horner((f32(x), terms))
+
+
+@inlined
+def staircase(x: f32, edges: tuple, levels: tuple) -> f32:
+    """The level of the bin that ``x`` falls in; quicker in a vector than a look-up."""
+    return _staircase((f32(x), edges, levels))
 
 
 @inlined
@@ -61,7 +108,7 @@ def clip(x: f32, low: f32, high: f32) -> f32:
 @inlined
 def complement(x: f32) -> f32:
     """The sine of an angle from its cosine, or the reverse."""
-    return np.sqrt(at_least(ONE - x * x, ZERO))
+    return sqrt(at_least(ONE - x * x, ZERO))
 
 
 @inlined
@@ -87,5 +134,5 @@ def log(x: f32) -> f32:
 @inlined
 def acos(x: f32) -> f32:
     size = at_most(abs(x), ONE)
-    angle = np.sqrt(ONE - size) * horner(size, _ACOS)
+    angle = sqrt(ONE - size) * horner(size, _ACOS)
     return PI - angle if x < 0 else angle

@@ -1,0 +1,105 @@
+"""The PV system that a yield is computed for."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from geosolar.core.errors import suggestion
+from geosolar.core.settings import Settings
+from geosolar.radiation.diffuse import DEFAULT_SPLIT, SPLIT_MODELS
+from geosolar.radiation.transposition import SKY_MODELS
+
+# k1 to k6 of Huld et al. (2011), as PVGIS 6 and PVGIS 5 have them. PVWatts is the special case
+# with a temperature coefficient alone.
+MODULES = {
+    "csi": (-0.006756, -0.016444, -0.003015, -0.000045, -0.000043, 0.0),
+    "csi-2010": (-0.017237, -0.040465, -0.004702, 0.000149, 0.000170, 0.000005),
+    "cis": (-0.011001, -0.029734, -0.002887, 0.000217, -0.000163, 0.0),
+    "cdte": (-0.020644, -0.035136, -0.003406, 0.000073, -0.000141, 0.000002),
+    "pvwatts": (0.0, 0.0, -0.0037, 0.0, 0.0, 0.0),
+}
+# Faiman's heat loss in still air, W/m²/K, and its rise with the wind at the module, per m/s.
+MOUNTINGS = {"open-rack": (26.9, 6.2), "roof": (20.0, 3.2), "sheltered": (1 / 0.035, 0.0)}
+_NAMES: dict[str, Any] = {
+    "tracking": ("fixed", "one-axis"),
+    "model": SKY_MODELS,
+    "split": SPLIT_MODELS,
+    "module": MODULES,
+    "mounting": MOUNTINGS,
+}
+
+
+class PvSettings(Settings):
+    """The recipe's ``[pv]`` section, and the options of ``pv``."""
+
+    tilt: float | Literal["optimal"] | None = Field(
+        None,
+        description="Degrees from the horizontal, or 'optimal', as an atlas has it if left out.",
+    )
+    azimuth: float | None = Field(
+        None, ge=0, le=360, description="Degrees clockwise from north; the equator if left out."
+    )
+    tracking: str = Field("fixed", description="'fixed', or 'one-axis' about a north–south axis.")
+    max_angle: float = Field(60, gt=0, le=90, description="How far a tracker turns, in degrees.")
+    ground_cover: float = Field(
+        0.35, ge=0, lt=1, description="Tracker width over row spacing; 0 for no backtracking."
+    )
+    model: str = Field(
+        "perez", description="Sky: perez, hay-davies, temps-coulson or liu-jordan (isotropic)."
+    )
+    split: str = Field(
+        DEFAULT_SPLIT, description="Diffuse split where none is measured: disc or erbs."
+    )
+    albedo: float = Field(0.2, ge=0, le=1, description="Share of light that the ground reflects.")
+    reflection: bool = Field(True, description="Whether the glass loses light at grazing angles.")
+    module: str = Field("csi", description="Module: csi, csi-2010, cis, cdte or pvwatts.")
+    mounting: str = Field("open-rack", description="Cooling: open-rack, roof or sheltered.")
+    losses: float = Field(
+        0.14, description="Share lost to inverter, wiring, soiling and mismatch: 0.14 is 14%."
+    )
+    temperature: Path | None = Field(
+        None, description="Raster of mean air temperature: twelve monthly bands, or one."
+    )
+
+    @field_validator(*_NAMES)
+    @classmethod
+    def _known_name(cls, name: str, info: ValidationInfo) -> str:
+        known = _NAMES[str(info.field_name)]
+        spelling = name.strip().lower().replace("_", "-")
+        spelling = {"haydavies": "hay-davies", "single-axis": "one-axis"}.get(spelling, spelling)
+        if spelling not in known:
+            raise ValueError(suggestion(name, known).removesuffix("."))
+        return spelling
+
+    @field_validator("tilt", mode="before")
+    @classmethod
+    def _possible_tilt(cls, tilt: Any) -> Any:
+        if tilt is None or str(tilt).strip().lower() == "optimal":
+            return tilt and "optimal"
+        try:
+            if 0 <= float(tilt) <= 90:
+                return float(tilt)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError("Give degrees between 0 and 90, or 'optimal'")
+
+    @field_validator("losses")
+    @classmethod
+    def _share(cls, losses: float) -> float:
+        if not 0 <= losses < 1:
+            raise ValueError("Give a share between 0 and 1, such as 0.14 for 14%")
+        return losses
+
+    @model_validator(mode="after")
+    def _one_orientation(self) -> Self:
+        if self.tracks and (self.tilt is not None or self.azimuth is not None):
+            raise ValueError(
+                "A one-axis tracker lies level along north–south and sets its own angle. "
+                "Leave out tilt and azimuth"
+            )
+        return self
+
+    @property
+    def tracks(self) -> bool:
+        return self.tracking == "one-axis"
