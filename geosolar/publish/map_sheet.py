@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from geosolar._version import VERSION
 from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
@@ -18,6 +19,7 @@ from geosolar.publish.content import AtlasContent
 from geosolar.publish.figure import saved_figure
 from geosolar.publish.lettering import Lettering
 from geosolar.publish.map_view import FAINT, INK, MUTED, draw_scale_bar
+from geosolar.publish.shapes import main_land
 from geosolar.publish.shown_layer import ShownLayer
 
 WIDTH = 8.27  # That of A4.
@@ -57,13 +59,13 @@ class Sheet:
         strip = self.axes(MARGIN, top, INNER, 0.6)
         strip.set(xlim=(0, INNER), ylim=(-0.32, 0.28))
         strip.set_axis_off()
-        draw_scale_bar(strip, km_per_inch, longest=INNER - _LEGEND_WIDTH - 0.4)
+        draw_scale_bar(strip, km_per_inch, longest=INNER - _LEGEND_WIDTH - 0.3)
         self.write(MARGIN, top + 0.13, layer.unit, 8.5, _LEGEND_WIDTH, weight="bold")
         colours = layer.legend.colours
-        if layer.legend.codes:
-            self._keys(layer, top + 0.3)
-        elif colours:
-            edges = np.linspace(0, _LEGEND_WIDTH if len(colours) > 1 else 0.6, len(colours) + 1)
+        if layer.legend.codes or len(colours) == 1:
+            self._keys(layer, top + 0.33)
+        else:
+            edges = np.linspace(0, _LEGEND_WIDTH, len(colours) + 1)
             strip.barh(0, edges[1], 0.15, edges[:-1], color=colours, ec="w", lw=0.5)
             for edge, label in zip(edges, layer.legend.tick_labels(most=10), strict=True):
                 if label:
@@ -95,6 +97,8 @@ def _notes(content: AtlasContent, layer: ShownLayer) -> list[str]:
         placeholder=" … (all in report.json)",
     )
     made = f"Made with geosolar {VERSION}. Lambert azimuthal equal-area projection."
+    if main_land(content.boundary) is not content.boundary:
+        made += " Remote islets lie outside this map."
     return [*lines, made, *filter(None, [layer.coarsening_note])]
 
 
@@ -124,7 +128,7 @@ def saved_sheet(
             at = WIDTH - MARGIN - 0.05
             sheet.write(at, 0.53, SIMULATED_NOTICE, 8.5, ha="right", weight="bold", bbox=badge)
         rule = [MARGIN / WIDTH, 1 - MARGIN / WIDTH], [1 - foot / size[1]] * 2
-        figure.add_artist(matplotlib.lines.Line2D(*rule, color=FAINT, lw=0.7))
+        figure.add_artist(Line2D(*rule, color=FAINT, lw=0.7))
         for number, note in enumerate(notes):
             sheet.write(MARGIN, foot + 0.2 + number * _NOTE_LINE, note, 6.3, color=MUTED)
         yield sheet

@@ -20,7 +20,7 @@ from shapely.geometry.base import BaseGeometry
 from geosolar.core.grid import EARTH_RADIUS_KM
 from geosolar.core.outline import near_longitude
 from geosolar.publish.legend import Legend
-from geosolar.publish.shapes import centre_of, rings_of, simplified
+from geosolar.publish.shapes import centre_of, edge_weight, rings_of, simplified
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee3"
 _NO_DATA = "#e4e7eb"
@@ -71,7 +71,8 @@ class MapView:
 
     def draw_raster(self, axes: Axes, pixels: NDArray, edge_width: float) -> None:
         """Draw what ``Painter.paint`` gave, cut to the boundary."""
-        edge = PathPatch(self.outline, fill=False, ec=INK, lw=edge_width, joinstyle="round")
+        width = edge_width * edge_weight(self.land)
+        edge = PathPatch(self.outline, fill=False, ec=INK, lw=width, joinstyle="round")
         axes.add_artist(edge).set_zorder(4)
         image = axes.imshow(pixels, extent=self.extent, interpolation="none", aspect="auto")
         image.set_zorder(2)

@@ -2,15 +2,15 @@
 
 import calendar
 import math
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
 
+from geosolar.core.grid import EARTH_RADIUS_KM
 from geosolar.core.time import MONTH_NAMES
 from geosolar.publish.appearance import STATION_COLOURS, plain_text, sentence_case
 from geosolar.publish.content import AtlasContent
@@ -25,14 +25,16 @@ from geosolar.publish.map_sheet import (
     saved_sheet,
 )
 from geosolar.publish.map_view import FAINT, INK, MUTED, MapView, Painter
-from geosolar.publish.shapes import drawable, polygons_of, rings_of
+from geosolar.publish.shapes import drawable, main_land, name_places, rings_of
 from geosolar.publish.shown_layer import ShownLayer
 
 _MAP_HEIGHTS = (3.0, 8.0)
 _PROFILE_HEIGHT = 1.9
 _GRATICULE_LABELS = 0.25
 _NAME_SIZE = 6.2
-_MOST_NAMES = 80
+_KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+# Names are white on colours whose luma, from 0 to 255, is below this.
+_DARK = 135
 _WITH_STATIONS = ("sunshine", "zones")
 _PROFILE_COLUMNS = [month.lower() for month in MONTH_NAMES]
 
@@ -56,34 +58,19 @@ class _Press:
 
     def __init__(self, content: AtlasContent, layers: list[ShownLayer]) -> None:
         self.content = content
-        self.view = MapView(content.boundary)
+        self.view = MapView(main_land(content.boundary))
         self.stations = drawable(content.stations, content.boundary)
-        self.borders: list[np.ndarray] = []
-        self.names: list[tuple[str, shapely.Point, float]] = []
-        if (regions := drawable(content.regions, content.boundary)) is not None:
-            shapes = self.view.projected(regions.geometry.to_numpy())
-            self.borders = [ring for shape in shapes for ring in rings_of(shape)]
-            for number in np.argsort(-shapely.area(shapes))[: _MOST_NAMES * ("name" in regions)]:
-                self._add_name(plain_text(regions["name"].iloc[number]), shapes[number])
+        regions = drawable(content.regions, content.boundary)
+        shapes = [] if regions is None else self.view.projected(regions.geometry.to_numpy())
+        self.borders = [ring for shape in shapes for ring in rings_of(shape)]
+        self.names = name_places(regions, main_land(content.boundary))
         texts = [content.title, *content.report.get("sources", [])]
-        texts += [name for name, *_ in self.names]
+        texts += [place.name for place in self.names]
         for layer in layers:
             texts += [layer.appearance.title, layer.description, layer.unit]
             texts += layer.legend.codes.values()
         self.lettering = Lettering(map(plain_text, texts))
         self._painters: dict[int, Painter] = {}
-
-    def _add_name(self, name: str, shape: shapely.Geometry) -> None:
-        """Place a name at the middle of the widest circle in a region's part of the country."""
-        inside = polygons_of(shapely.make_valid(shape).intersection(self._valid_land))
-        if name and inside:
-            part = max(inside, key=lambda polygon: polygon.area)
-            radius = shapely.maximum_inscribed_circle(part, math.sqrt(part.area) / 50)
-            self.names.append((name, shapely.get_point(radius, 0), radius.length))
-
-    @cached_property
-    def _valid_land(self) -> shapely.Geometry:
-        return shapely.make_valid(self.view.land)
 
     def _painter(self, layer: ShownLayer, km_per_inch: float) -> Painter:
         left, right, bottom, top = self.view.extent
@@ -107,9 +94,9 @@ class _Press:
             self.view.draw_graticule(axes)
             pixels = self._painter(layer, km_per_inch).paint(layer.bands[0], layer.legend)
             self.view.draw_raster(axes, pixels, edge_width=0.7)
-            self._draw_regions(axes, km_per_inch)
-            if layer.name in _WITH_STATIONS:
-                self._draw_stations(axes)
+            self._draw_borders(axes)
+            dots = self._draw_stations(axes) if layer.name in _WITH_STATIONS else []
+            self._draw_names(axes, pixels, km_per_inch, dots)
             top = HEADING + height + _GRATICULE_LABELS
             sheet.legend(layer, top, km_per_inch)
             if profiled:
@@ -118,6 +105,8 @@ class _Press:
     def month_panel(self, layer: ShownLayer, stem: Path) -> None:
         count = len(layer.months)
         columns = min(4 if self.view.aspect > 1.15 else 3, math.ceil(math.sqrt(count)))
+        if self.view.aspect > 2.5:
+            columns = min(6, count)
         rows = math.ceil(count / columns)
         width, caption = INNER / columns, 0.22
         height = min(width * self.view.aspect, _MAP_HEIGHTS[1] / rows - caption)
@@ -136,33 +125,51 @@ class _Press:
                 sheet.write(left + width / 2, top - 0.02, name, 8.5, weight="bold", ha="center")
             sheet.legend(layer, HEADING + panel, km_per_inch)
 
-    def _draw_regions(self, axes: Axes, km_per_inch: float) -> None:
-        """Borders, and the names that fit their regions without touching each other."""
+    def _draw_borders(self, axes: Axes) -> None:
         borders = LineCollection(self.borders, color=INK, alpha=0.28, lw=0.35, zorder=3)
         axes.add_collection(borders, autolim=False).set_clip_path(self.view.outline, axes.transData)
-        halo = [withStroke(linewidth=1.5, foreground="w", alpha=0.7)]
-        taken: list[shapely.Polygon] = []
-        for name, at, radius_km in self.names:
+
+    def _draw_names(
+        self, axes: Axes, pixels: NDArray, km_per_inch: float, dots: list[shapely.Point]
+    ) -> None:
+        """Write the names that fit their regions, clear of each other and of the stations."""
+        left, right, bottom, top = self.view.extent
+        rise = _NAME_SIZE / 72 * km_per_inch
+        taken = list(dots)
+        for name, lon, lat, radius in self.names:
             if not self.lettering.can_write(name):
                 continue
             half = self.lettering.inches(name, _NAME_SIZE) / 2 * km_per_inch
-            rise = _NAME_SIZE / 72 * km_per_inch
-            box = shapely.box(at.x - half, at.y - rise, at.x + half, at.y + rise)
-            if half <= 1.5 * radius_km and not shapely.intersects(box, taken).any():
-                taken.append(box)
-                centred = {"ha": "center", "va": "center", "zorder": 6, "path_effects": halo}
-                axes.text(at.x, at.y, name, size=_NAME_SIZE, color=INK, **centred)
+            ((x, middle),) = self.view.to_km(lon, lat)
+            room = radius * _KM_PER_DEGREE
+            heights = (
+                (middle, middle - 2 * rise, middle + 2 * rise) if room > 3 * rise else (middle,)
+            )
+            for y in heights if half <= 1.35 * room else ():
+                box = shapely.box(x - half - rise / 2, y - rise, x + half + rise / 2, y + rise)
+                if not shapely.intersects(box, taken).any():
+                    taken.append(box)
+                    shares = np.array([(top - y) / (top - bottom), (x - left) / (right - left)])
+                    behind = pixels[*(shares.clip(0, 0.9999) * pixels.shape[:2]).astype(int)]
+                    colour = "w" if behind[:3] @ (0.299, 0.587, 0.114) < _DARK else INK
+                    axes.text(
+                        x, y, name, size=_NAME_SIZE, c=colour, ha="center", va="center", zorder=6
+                    )
+                    break
 
-    def _draw_stations(self, axes: Axes) -> None:
+    def _draw_stations(self, axes: Axes) -> list[shapely.Point]:
+        """Draw the stations and their key; return where they are."""
+        dots: list[shapely.Point] = []
         if self.stations is None or "status" not in self.stations:
-            return
+            return dots
         for status, colour in STATION_COLOURS.items():
             points = self.stations.geometry[self.stations["status"] == status]
             if len(points):
                 x, y = self.view.to_km(points.x, points.y).T
                 label = f"{sentence_case(status)} ({len(points)})"
                 axes.scatter(x, y, 16, colour, edgecolors="w", lw=0.6, zorder=5, label=label)
-        if axes.get_legend_handles_labels()[0]:
+                dots += list(shapely.points(x, y))
+        if dots:
             axes.legend(
                 loc=self._emptiest_corner(axes),
                 title="Stations",
@@ -173,6 +180,7 @@ class _Press:
                 frameon=True,
                 edgecolor="none",
             ).set_zorder(7)
+        return dots
 
     def _emptiest_corner(self, axes: Axes) -> str:
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
@@ -182,7 +190,8 @@ class _Press:
             for level, y in (("lower", bottom), ("upper", top))
             for side, x in (("left", left), ("right", right))
         }
-        return min(corners, key=lambda name: corners[name].intersection(self._valid_land).area)
+        land = shapely.make_valid(self.view.land)
+        return min(corners, key=lambda name: corners[name].intersection(land).area)
 
     def _draw_profiles(self, sheet: Sheet, layer: ShownLayer, top: float) -> None:
         assert self.content.zones is not None

@@ -16,7 +16,7 @@ from geosolar.core.time import MONTH_NAMES
 from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.qgis_style import child, document_text, raster_style, template, vector_style
-from geosolar.publish.shapes import centre_of
+from geosolar.publish.shapes import centre_of, main_land
 from geosolar.publish.shown_layer import ShownLayer
 
 # From the top of the layer tree down: title, kind of geometry, and whether it is drawn at first.
@@ -50,7 +50,7 @@ def write_project(content: AtlasContent, layers: list[ShownLayer], path: Path) -
     if simulated:
         child(project, "properties/TitleLabel/Enabled").text = "true"
         child(project, "properties/TitleLabel/Label").text = SIMULATED_NOTICE
-    _set_view(project, content.boundary)
+    _set_view(project, main_land(content.boundary))
     _add_vectors(project, content)
     _add_rasters(project, layers)
     with zipfile.ZipFile(path, "w") as archive:

@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
+from shapely.affinity import scale
 from shapely.geometry.base import BaseGeometry
 
 from geosolar.core.outline import to_wgs84
+from geosolar.publish.appearance import plain_text
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 _MAX_VERTICES = 60_000
 _MAX_DOUBLINGS = 6
+_MOST_NAMES = 150
+# Islets are the smallest parts, with up to this share of the area together. They are remote when
+# farther from the rest than this share of its size.
+_ISLET_SHARE, _REMOTE = 0.01, 0.3
 # Detail below this share of the boundary's size is dropped.
 _TOLERANCE = 1e-4
+
+
+class NamePlace(NamedTuple):
+    """The widest circle in a region, where its name goes; the radius is in degrees of latitude."""
+
+    name: str
+    lon: float
+    lat: float
+    radius: float
 
 
 def centre_of(boundary: BaseGeometry) -> tuple[float, float]:
@@ -26,9 +42,27 @@ def centre_of(boundary: BaseGeometry) -> tuple[float, float]:
     return (west + east) / 2, (south + north) / 2
 
 
+def main_land(boundary: BaseGeometry) -> BaseGeometry:
+    """The boundary without remote islets, for whose sake a map would be mostly sea."""
+    parts = np.array(polygons_of(boundary), dtype=object)
+    boxes = shapely.bounds(parts)
+    areas = shapely.area(parts) * np.cos(np.radians(boxes[:, 1::2].mean(axis=1)))
+    order = np.argsort(-areas)
+    count = np.searchsorted(np.cumsum(areas[order]), (1 - _ISLET_SHARE) * areas.sum()) + 1
+    low, high = boxes[order[:count], :2].min(axis=0), boxes[order[:count], 2:].max(axis=0)
+    reach = _REMOTE * (high - low).max()
+    near = (boxes[:, :2] <= high + reach).all(axis=1) & (boxes[:, 2:] >= low - reach).all(axis=1)
+    return boundary if near.all() else shapely.MultiPolygon(list(parts[near]))
+
+
+def edge_weight(land: BaseGeometry) -> float:
+    """From 1 for a plain outline down to 0.35 for fjords, which a full line would blot out."""
+    return float(np.clip(8 * math.sqrt(land.area) / land.length, 0.35, 1))
+
+
 def simplified(shapes: ArrayLike, boundary: BaseGeometry) -> NDArray:
     """Shapes without detail that a map of ``boundary`` cannot show; huge sets lose more."""
-    west, south, east, north = boundary.bounds
+    west, south, east, north = main_land(boundary).bounds
     tolerance = _TOLERANCE * max(east - west, north - south)
     simpler = np.asarray(shapes, dtype=object)
     for doubling in range(_MAX_DOUBLINGS):
@@ -47,6 +81,26 @@ def drawable(frame: GeoDataFrame | None, boundary: BaseGeometry) -> GeoDataFrame
         return None
     frame = to_wgs84(frame, centre_of(boundary)[0])
     return frame.set_geometry(simplified(frame.geometry.to_numpy(), boundary), crs=frame.crs)
+
+
+def name_places(regions: GeoDataFrame | None, boundary: BaseGeometry) -> list[NamePlace]:
+    """Where the names of the largest ``drawable`` regions go in the boundary, roomiest first."""
+    if regions is None or "name" not in regions:
+        return []
+    land = shapely.make_valid(simplified([boundary], boundary)[0])
+    shapes = regions.geometry.to_numpy()
+    places = []
+    for number in np.argsort(-shapely.area(shapes))[:_MOST_NAMES]:
+        name = plain_text(regions["name"].iloc[number])
+        parts = polygons_of(shapely.make_valid(shapes[number]).intersection(land))
+        if name and parts:
+            part = max(parts, key=lambda polygon: polygon.area)
+            shrink = math.cos(math.radians(part.centroid.y))
+            true_shape = scale(part, shrink, origin=(0, 0))
+            radius = shapely.maximum_inscribed_circle(true_shape, math.sqrt(true_shape.area) / 50)
+            x, lat = radius.coords[0]
+            places.append(NamePlace(name, x / shrink, lat, radius.length))
+    return sorted(places, key=lambda place: -place.radius)
 
 
 def polygons_of(shape: BaseGeometry) -> list[shapely.Polygon]:

@@ -56,10 +56,11 @@ class ShownLayer:
     def coarsened(self, factor: int) -> "ShownLayer":
         if factor == 1:
             return self
+        old = self.transform
         return replace(
             self,
             bands=np.stack([_merge_cells(band, factor, self.legend) for band in self.bands]),
-            transform=self.transform * Affine.scale(factor),
+            transform=Affine(old.a * factor, 0, old.c, 0, old.e * factor, old.f),
             block=self.block * factor,
         )
 

@@ -20,7 +20,7 @@ from geosolar.publish.web_places import places
 
 # Leaves 3 MB of a 15 MB page to outlines, tables and the viewer.
 MAX_GRID_BYTES = 12_000_000
-_SCRIPTS = ("page.js", "grid.js", "place.js", "ranking.js", "about.js", "map.js")
+_SCRIPTS = ("page.js", "grid.js", "place.js", "ranking.js", "about.js", "names.js", "map.js")
 _REPORTED = ("sources", "methods", "validation", "stations", "warnings")
 
 
@@ -61,7 +61,7 @@ def _grids(layers: list[ShownLayer]) -> dict[str, Any]:
         entries = [_layer_entry(layer) for layer in shown]
         size = sum(len(band["data"]) for entry in entries for band in entry["bands"])
         if size <= MAX_GRID_BYTES or shown[0].bands[0].size == 1:
-            return {"grid": _grid_entry(shown[0]) if shown else None, "layers": entries}
+            return {"grid": _grid_entry(shown[0]), "layers": entries}
         factor = max(factor + 1, math.ceil(factor * math.sqrt(size / MAX_GRID_BYTES)))
 
 
@@ -102,7 +102,7 @@ def _legend_entry(legend: Legend) -> dict[str, Any]:
     return {
         "colours": legend.colours,
         "edges": legend.edges,
-        "ticks": legend.tick_labels(most=6),
+        "ticks": legend.tick_labels(most=8),
         "codes": list(legend.codes),
         "labels": legend.class_labels(),
     }

@@ -12,7 +12,14 @@ from shapely.geometry.base import BaseGeometry
 from geosolar.core.time import MONTH_NAMES
 from geosolar.publish.appearance import plain_text, sentence_case
 from geosolar.publish.content import AtlasContent
-from geosolar.publish.shapes import drawable, rings_of, simplified
+from geosolar.publish.shapes import (
+    drawable,
+    edge_weight,
+    main_land,
+    name_places,
+    rings_of,
+    simplified,
+)
 from geosolar.publish.shown_layer import ShownLayer
 from geosolar.screening.layers import monthly_column
 
@@ -37,9 +44,15 @@ def places(content: AtlasContent, layers: list[ShownLayer]) -> dict[str, Any]:
     boundary, sites = content.boundary, content.sites
     if sites is not None:
         sites = (sites.sort_values("rank") if "rank" in sites else sites).head(MAX_SITES)
+    land = main_land(boundary)
+    west, south, east, north = land.bounds
+    regions = drawable(content.regions, boundary)
     return {
         "boundary": _rings(simplified([boundary], boundary)[0]),
-        "regions": _table(drawable(content.regions, boundary), layers),
+        "firstView": [[south, west], [north, east]],
+        "edgeWeight": edge_weight(land),
+        "regions": _table(regions, layers),
+        "names": [place._asdict() for place in name_places(regions, boundary)],
         "sites": _table(drawable(sites, boundary), layers),
         "siteCount": 0 if content.sites is None else len(content.sites),
         "stations": _stations(drawable(content.stations, boundary)),
@@ -110,7 +123,7 @@ def _columns(frame: GeoDataFrame, layers: list[ShownLayer]) -> list[dict[str, An
 
 
 def _mean_columns(layer: ShownLayer) -> dict[str, str]:
-    title = layer.appearance.title
+    title = layer.appearance.title + " (simulated)" * layer.simulated
     by_month = {
         monthly_column(layer.name, m): f"{MONTH_NAMES[m - 1]}: {title}" for m in layer.months
     }

@@ -6,7 +6,7 @@
           <Option type="Map">
             <Option type="QString" name="style" value="no"/>
             <Option type="QString" name="outline_color" value="31,41,51,255"/>
-            <Option type="QString" name="outline_width" value="0.4"/>
+            <Option type="QString" name="outline_width" value="0.26"/>
             <Option type="QString" name="outline_width_unit" value="MM"/>
             <Option type="QString" name="joinstyle" value="round"/>
           </Option>

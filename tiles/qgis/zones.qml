@@ -17,9 +17,9 @@
   </renderer-v2>
   <labeling type="simple">
     <settings>
-      <text-style fieldName="name" isExpression="0" allowHtml="0" fontSize="8" fontSizeUnit="Point"
+      <text-style fieldName="name" isExpression="0" allowHtml="0" fontSize="8" fontWeight="75" fontSizeUnit="Point"
                   textColor="31,41,51,255" textOpacity="1">
-        <text-buffer bufferDraw="1" bufferSize="0.6" bufferSizeUnits="MM"
+        <text-buffer bufferDraw="1" bufferSize="0.5" bufferSizeUnits="MM"
                      bufferColor="255,255,255,255" bufferOpacity="0.75" bufferJoinStyle="128"/>
       </text-style>
       <placement placement="4" centroidInside="1" fitInPolygonOnly="0" dist="1" distUnits="MM" priority="5"/>

@@ -33,7 +33,7 @@ function buildAbout() {
     section("Warnings", warnings.length, list(warnings)),
     section("Validation", true, validation.length
       ? plainTable(["Check", "Result"], validation.map((score) => [score.label, scoreText(score)]))
-      : element("p", {}, "This atlas has not been checked against measurements.")),
+      : element("p", {}, "No validation is recorded for this atlas.")),
     section("Stations", stations, stations && stationsReport(stations)),
     section("Methods", Object.keys(methods).length, element("dl", {},
       Object.entries(methods).map(([topic, text]) => [

@@ -13,7 +13,7 @@ let latestUpdate = 0;
 const crs = L.extend({}, L.CRS.EPSG3857, { wrapLng: undefined, infinite: true });
 const map = L.map("map", { crs, zoomSnap: 0.25, maxZoom: 16, attributionControl: false });
 const outline = L.polygon(atlas.boundary,
-  { className: "boundary", color: "#1f2933", weight: 1.2, fill: false, interactive: false });
+  { className: "boundary", color: "#1f2933", weight: 1.2 * atlas.edgeWeight, fill: false, interactive: false });
 const raster = new RasterLayer({ bounds: outline.getBounds() });
 const marks = L.layerGroup();
 const highlight = L.polygon([], { color: "#1f2933", weight: 2.5, fill: false, interactive: false });
@@ -86,7 +86,9 @@ async function update(change = {}) {
   const [values, card] = await Promise.all(
     [valuesOf(layer, band), state.point && placeCard(state.point, layer, band)]);
   if (turn !== latestUpdate) return;
-  raster.setColours(cellColours(values, legend));
+  const colours = cellColours(values, legend);
+  raster.setColours(colours);
+  contrastNames(colours);
   byId("layer").value = state.stem;
   byId("description").textContent = layer.description === layer.title ? "" : layer.description;
   byId("simulated").hidden = !layer.simulated;
@@ -122,7 +124,10 @@ function stationMarker({ name, status, sunshine, position }) {
 function addOverlay(title, layers, checked, key) {
   if (!layers.length) return;
   const group = L.layerGroup(layers);
-  const change = () => (box.checked ? group.addTo(map) : group.remove());
+  const change = () => {
+    if (box.checked) group.addTo(map);
+    else group.remove();
+  };
   const box = Object.assign(element("input", { type: "checkbox", change }), { checked });
   byId("overlays").append(element("label", {}, box, ` ${title}`, key));
   change();
@@ -135,7 +140,7 @@ function buildOverlays() {
   const statuses = Object.entries(stationColours)
     .filter(([status]) => stations.some((station) => station.status === status))
     .map(([status, colour]) => element("span", {}, swatch(colour, "dot"), status));
-  addOverlay("Regions", regions.rows.map((row) => L.polygon(row.rings, border)), true);
+  addOverlay("Regions", [...regions.rows.map((row) => L.polygon(row.rings, border)), ...nameMarkers], true);
   addOverlay("Candidate sites", sites.rows.map((row) =>
     L.polygon(row.rings, site).bindTooltip(element("span", {}, `Site ${row.rank ?? ""}`))), false);
   addOverlay("Stations", stations.map(stationMarker), stations.length <= 200,
@@ -172,9 +177,11 @@ function buildSearch() {
     const typed = parsedPoint(query.value);
     const place = places.find(({ name }) => bare(name) === wanted)
       ?? places.find(({ name }) => wanted && bare(name).includes(wanted));
-    if (typed || place?.position) update({ point: typed ?? L.latLng(place.position) });
-    else if (place) goToArea(place);
-    else {
+    if (typed || place?.position) {
+      update({ point: typed ?? L.latLng(place.position) });
+    } else if (place) {
+      goToArea(place);
+    } else {
       query.setCustomValidity("Type a name from the list, or a position such as 32.4, 3.8");
       query.reportValidity();
     }
@@ -193,13 +200,16 @@ function start() {
   buildChoices();
   showMonths(shown().layer, shown().band);
   showLegend(shown().layer, shown().layer.legend);
-  map.fitBounds(outline.getBounds(), { padding: [12, 12] });
-  map.setMinZoom(Math.max(0, Math.floor(map.getZoom()) - 1));
+  map.fitBounds(atlas.firstView);
+  map.setMinZoom(Math.max(0, Math.floor(map.getBoundsZoom(outline.getBounds())) - 1));
   [raster, outline, highlight, marks].forEach((layer) => layer.addTo(map));
   buildOverlays();
-  map.invalidateSize().fitBounds(outline.getBounds(), { padding: [12, 12], animate: false });
+  // The controls are now all in place, so the room left for the map is known.
+  map.invalidateSize().fitBounds(atlas.firstView, { padding: [12, 12], animate: false });
   L.control.scale({ imperial: false }).addTo(map);
   L.control.attribution({ prefix: "Leaflet" }).addTo(map);
+  arrangeNames(map);
+  map.on("zoomend", () => arrangeNames(map));
   map.on("click", ({ latlng }) => update({ point: latlng }));
   new ResizeObserver(() => byId("map").clientWidth && map.invalidateSize({ pan: false })).observe(byId("map"));
   buildSearch();

@@ -46,7 +46,8 @@ function monthChart(layer, values, chosenMonth) {
     ];
   });
   return element("figure", {},
-    element("figcaption", {}, isolated(layer.title), " ", element("small", {}, layer.unit)),
+    element("figcaption", {}, isolated(layer.title), layer.simulated && " (simulated)", " ",
+      element("small", {}, layer.unit)),
     drawing("svg", { viewBox: `0 0 ${12 * slot} ${base + 18}`, role: "img" }, bars));
 }
 
@@ -67,8 +68,9 @@ async function placeCard(point, layer, band) {
   const rows = others.map((other, at) =>
     Number.isFinite(otherValues[at]) && element("tr", { "data-layer": other.name },
       element("th", { scope: "row" }, isolated(other.title), other.simulated && " (simulated)"),
-      element("td", {}, isolated(valueText(other, otherValues[at]))),
-      element("td", {}, other.unit)));
+      element("td", { colspan: other.unit || !other.legend.codes.length ? 1 : 2 },
+        isolated(valueText(other, otherValues[at]))),
+      other.unit && element("td", { class: "unit" }, other.unit)));
   return [
     element("h2", {}, isolated(region?.name || "This place")),
     element("p", { class: "muted" }, positionText(point),

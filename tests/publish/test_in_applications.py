@@ -1,0 +1,255 @@
+"""Atlases as people open them: in Debian's QGIS, Chromium and Poppler."""
+
+import io
+import json
+import os
+import shutil
+import subprocess
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from PIL import Image
+from pyproj import Transformer
+
+from geosolar.cli.main import run
+from geosolar.publish.appearance import SIMULATED_NOTICE
+from tests.publish.stand_in import AWKWARD_NAMES, made_content, published
+
+pytestmark = pytest.mark.system
+
+GHARDAIA = (3.82, 32.38)
+PAST_180 = (180.45, -16.85)
+LAPLAND = (24.25, 68.25)
+
+
+def moved(folder):
+    return Path(shutil.move(folder, folder.with_name("déplacé ici")))
+
+
+@pytest.fixture(scope="module")
+def algeria(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("algeria") / "atlas"
+    assert run(["atlas", "algeria", "--resolution", "0.5", "-o", str(folder)]) == 0
+    return moved(folder)
+
+
+@pytest.fixture(scope="module")
+def islands(tmp_path_factory):
+    """Across the antimeridian, simulated, with awkward names and three months."""
+    content = made_content(simulated=1)
+    content = replace(content, layers=content.layers.sel(month=[1, 7, 12]))
+    return moved(published(content, tmp_path_factory.mktemp("islands") / "atlas"))
+
+
+@pytest.fixture(scope="module")
+def arctic(tmp_path_factory):
+    content = made_content(shapely.box(5, 55, 31, 75), 0.5)
+    content = replace(content, layers=content.layers[["ghi"]])
+    return moved(published(content, tmp_path_factory.mktemp("arctic") / "atlas"))
+
+
+def geotiff_values(folder, name, place):
+    with rasterio.open(folder / "layers" / f"{name}.tif") as raster:
+        return next(raster.sample([place]))
+
+
+def numbers(text):
+    return [float(word.replace(",", "")) for word in text.split() if word[-1].isdigit()]
+
+
+def assert_legend_explains(colour, legend, value):
+    """The legend's range for a colour on the screen holds the GeoTIFF's value."""
+    label = next(label for label, key in legend if key == "#" + bytes(colour[:3]).hex())
+    low, high = numbers(label)
+    assert low - 0.5 <= value <= high + 0.5
+
+
+def in_qgis(folder, picture, place):
+    script = Path(__file__).with_name("open_in_qgis.py")
+    command = ["/usr/bin/python3", script, folder / "atlas.qgz", picture, *map(str, place)]
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("atlas", "place"), [("algeria", (3.25, 28.25)), ("islands", PAST_180), ("arctic", LAPLAND)]
+)
+def test_qgis_opens_the_moved_project_styled_and_draws_it(atlas, place, request, tmp_path):
+    folder = request.getfixturevalue(atlas)
+    seen = in_qgis(folder, tmp_path / "view.png", place)
+    assert seen["errors"] == []
+    assert ("+proj=laea" in seen["crs"]) == (atlas == "arctic")
+    layers = seen["layers"]
+    assert all(layer["valid"] and layer["crs"] == "EPSG:4326" for layer in layers)
+    sources = {Path(layer["source"].split("|")[0]) for layer in layers}
+    assert sources >= {*folder.glob("layers/*.tif"), folder / "regions.gpkg"}
+    rasters = [layer for layer in layers if "band" in layer]
+    for layer in rasters:
+        assert layer["renderer"] in ("singlebandpseudocolor", "paletted")
+        assert layer["legend"] == seen["opened_alone"][Path(layer["source"]).stem]["legend"]
+    (drawn,) = (layer for layer in rasters if layer["drawn"])
+    assert all("kWh/m² a year" in label for label, _ in drawn["legend"])
+    picture = Image.open(tmp_path / "view.png").convert("RGB")
+    colours = {"#" + bytes(colour).hex() for _, colour in picture.getcolors(10**6)}
+    assert len(colours & {colour for _, colour in drawn["legend"]}) >= 6
+    value = geotiff_values(folder, "ghi", place)[0]
+    assert_legend_explains(picture.getpixel(tuple(seen["pixel"])), drawn["legend"], value)
+    by_name = {layer["name"]: layer for layer in layers}
+    assert by_name["Stations"]["renderer"] == "categorizedSymbol"
+    if atlas == "algeria":
+        assert "Adrar" in seen["labels"]
+    else:
+        assert by_name["Regions"]["names"] == AWKWARD_NAMES
+        assert "=1+2" in seen["labels"]
+    if atlas == "islands":
+        assert by_name["Jul: Global horizontal irradiation (kWh/m² a day, simulated)"]["band"] == 2
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@contextmanager
+def opened(browser, folder, width=1300, address=""):
+    """A page that must cause no console message, no error and no request."""
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    url, unwanted = (folder / "index.html").as_uri(), []
+    page.on("console", lambda message: unwanted.append(message.text))
+    page.on("pageerror", lambda error: unwanted.append(error))
+    page.on("request", lambda request: request.url.startswith(url) or unwanted.append(request.url))
+    page.goto(url + address)
+    settle(page)
+    yield page
+    page.close()
+    assert unwanted == []
+
+
+def settle(page):
+    page.wait_for_selector("#map-page[aria-busy=false]", state="attached")
+
+
+def on_screen(page, folder, place):
+    """A place's pixel, from where the outline is drawn and from PROJ's Web Mercator."""
+    west, south, east, north = gpd.read_file(folder / "boundary.gpkg").total_bounds
+    to_mercator = Transformer.from_crs(4326, 3857, always_xy=True)
+    _, (top, bottom, y) = to_mercator.transform([0, 0, 0], [north, south, place[1]])
+    box = page.locator(".boundary").evaluate("path => path.getBoundingClientRect().toJSON()")
+    across, down = (place[0] - west) / (east - west), (top - y) / (top - bottom)
+    return round(box["x"] + across * box["width"]), round(box["y"] + down * box["height"])
+
+
+def click(page, folder, place):
+    page.mouse.click(*on_screen(page, folder, place))
+    page.wait_for_selector("#place")
+    settle(page)
+
+
+def assert_shows(text, value):
+    """Equal to the last digit shown, of which there are at least three."""
+    assert len(text) >= 3
+    decimals = len(text.partition(".")[2])
+    assert numbers(text)[0] == pytest.approx(value, abs=0.5001 * 10**-decimals)
+
+
+@pytest.mark.parametrize("width", [1300, 375])
+def test_chromium_changes_layer_and_reads_ghardaia(browser, algeria, width):
+    with opened(browser, algeria, width) as page:
+        page.select_option("#layer", "dni")
+        settle(page)
+        click(page, algeria, (3.75, 32.25))  # The middle of Ghardaia's cell.
+        assert page.inner_text("#place h2") == "Ghardaïa"
+        assert_shows(page.inner_text("#value"), geotiff_values(algeria, "dni", GHARDAIA)[0])
+        others = page.locator("#place tr:has(.unit)").all()
+        assert len(others) >= 5
+        for row in others:
+            value = geotiff_values(algeria, row.get_attribute("data-layer"), GHARDAIA)[0]
+            text = row.locator("td").first.inner_text()
+            tolerance = 0.5001 * 10 ** -len(text.partition(".")[2])
+            assert numbers(text)[0] == pytest.approx(value, abs=tolerance)
+        months = geotiff_values(algeria, "dni_monthly", GHARDAIA)
+        bars = page.locator("#place rect title").all_text_contents()
+        np.testing.assert_allclose([numbers(bar)[0] for bar in bars], months, atol=0.0051)
+        page.click("#months >> text=Jul")
+        settle(page)
+        assert_shows(page.inner_text("#value"), months[6])
+        assert "kWh/m² a day" in page.inner_text("#legend")
+        assert page.is_hidden("#simulated")
+        for tab in ("Ranking", "Sources", "Map"):
+            page.click(f"nav >> text={tab}")
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+@pytest.mark.parametrize(("atlas", "place"), [("islands", PAST_180), ("arctic", LAPLAND)])
+def test_the_web_map_s_colours_and_values_lie_in_their_places(browser, atlas, place, request):
+    folder = request.getfixturevalue(atlas)
+    value = geotiff_values(folder, "ghi", place)[0]
+    with opened(browser, folder) as page:
+        page.uncheck("#overlays >> text=Regions")
+        page.wait_for_function(
+            "[...document.querySelectorAll('#map canvas')].every(t => t.style.opacity === '1')"
+        )
+        picture = Image.open(io.BytesIO(page.screenshot()))
+        legend = [
+            (step.get_attribute("title"), step.get_attribute("style")[-7:])
+            for step in page.locator(".ramp i").all()
+        ]
+        assert_legend_explains(picture.getpixel(on_screen(page, folder, place)), legend, value)
+        click(page, folder, place)
+        assert_shows(page.inner_text("#value"), value)
+
+
+def test_names_stay_text_on_every_page_and_the_ranking_sorts(browser, islands):
+    with opened(browser, islands, address="#layer=zones&place=-16.65,-179.55") as page:
+        assert page.title() == page.inner_text("h1") == made_content().title
+        assert page.inner_text("#simulated") == SIMULATED_NOTICE
+        assert page.inner_text("#place h2") == AWKWARD_NAMES[4]
+        assert page.locator("#legend li").all_text_contents() == AWKWARD_NAMES
+        for station in page.locator("path.leaflet-interactive").all():
+            station.dispatch_event("mouseover")
+        assert AWKWARD_NAMES[3] in " ".join(page.locator(".leaflet-tooltip").all_text_contents())
+        page.select_option("#layer", "ghi")
+        settle(page)
+        enabled = page.locator("#months button:enabled").all_text_contents()
+        assert enabled == ["Year", "Jan", "Jul", "Dec"]
+        page.fill("#query", "ain temouchent")
+        page.press("#query", "Enter")
+        page.wait_for_selector("#place", state="hidden")
+        page.click("nav >> text=Ranking")
+        names = page.locator("#regions tbody th")
+        assert names.all_text_contents() == AWKWARD_NAMES
+        for expected in (AWKWARD_NAMES[::-1], AWKWARD_NAMES):
+            page.click("#regions thead >> text=Area")
+            assert names.all_text_contents() == expected
+        names.first.locator("button").click()
+        assert page.is_visible("#map")
+        page.click("nav >> text=Sources")
+        report = page.inner_text("#report")
+        assert all(text in report for text in [*AWKWARD_NAMES[2:5], "0.512 hours a day"])
+        assert page.evaluate("window.ran") is None
+        assert page.locator("img").count() == 0
+
+
+def test_a_pdf_has_title_legend_scale_sources_and_names_as_text(islands):
+    command = ["pdftotext", islands / "maps" / "ghi.pdf", "-"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    for wanted in (
+        "Global horizontal irradiation",
+        "kWh/m² a year",
+        "100 km",
+        f"Sources: A formula; {AWKWARD_NAMES[3]}",
+        "=1+2",
+        SIMULATED_NOTICE,
+    ):
+        assert wanted in " ".join(text.split())
