@@ -98,7 +98,7 @@ def _notes(content: AtlasContent, layer: ShownLayer) -> list[str]:
     )
     made = f"Made with geosolar {VERSION}. Lambert azimuthal equal-area projection."
     if main_land(content.boundary) is not content.boundary:
-        made += " Remote islets lie outside this map."
+        made += " Remote islands lie outside this map."
     return [*lines, made, *filter(None, [layer.coarsening_note])]
 
 

@@ -90,7 +90,7 @@ class MapView:
             lines.append(self.to_km(np.full_like(along, value), lat[0] + along * np.ptp(lat)))
             label = _degrees(float(near_longitude(value, 0)), "EW")
             _name_line(axes, lines[-1], (left, bottom), (right, bottom), label, (0, -3), "top")
-        for value in np.unique(locator.tick_values(*lat).clip(-89, 89)):
+        for value in np.unique(np.clip(locator.tick_values(*lat), -89, 89)):
             lines.append(self.to_km(lon[0] + along * np.ptp(lon), np.full_like(along, value)))
             label = _degrees(value, "NS")
             _name_line(axes, lines[-1], (left, bottom), (left, top), label, (-3, 0), "center")

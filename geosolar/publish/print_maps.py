@@ -3,6 +3,7 @@
 import calendar
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -61,8 +62,10 @@ class _Press:
         self.view = MapView(main_land(content.boundary))
         self.stations = drawable(content.stations, content.boundary)
         regions = drawable(content.regions, content.boundary)
-        shapes = [] if regions is None else self.view.projected(regions.geometry.to_numpy())
-        self.borders = [ring for shape in shapes for ring in rings_of(shape)]
+        self.borders: list[NDArray] = []
+        if regions is not None:
+            shapes = self.view.projected(regions.geometry.to_numpy())
+            self.borders = [ring for shape in shapes for ring in rings_of(shape)]
         self.names = name_places(regions, main_land(content.boundary))
         texts = [content.title, *content.report.get("sources", [])]
         texts += [place.name for place in self.names]
@@ -105,7 +108,7 @@ class _Press:
     def month_panel(self, layer: ShownLayer, stem: Path) -> None:
         count = len(layer.months)
         columns = min(4 if self.view.aspect > 1.15 else 3, math.ceil(math.sqrt(count)))
-        if self.view.aspect > 2.5:
+        if self.view.aspect > 2:
             columns = min(6, count)
         rows = math.ceil(count / columns)
         width, caption = INNER / columns, 0.22
@@ -182,7 +185,7 @@ class _Press:
             ).set_zorder(7)
         return dots
 
-    def _emptiest_corner(self, axes: Axes) -> str:
+    def _emptiest_corner(self, axes: Axes) -> Any:
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         reach = (right - left) / 5
         corners = {

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _MAX_VERTICES = 60_000
 _MAX_DOUBLINGS = 6
 _MOST_NAMES = 150
-# Islets are the smallest parts, with up to this share of the area together. They are remote when
-# farther from the rest than this share of its size.
+# Islets have up to this share of the area together. They are remote when farther from the rest
+# than this share of its size.
 _ISLET_SHARE, _REMOTE = 0.01, 0.3
 # Detail below this share of the boundary's size is dropped.
 _TOLERANCE = 1e-4
@@ -47,12 +47,13 @@ def main_land(boundary: BaseGeometry) -> BaseGeometry:
     parts = np.array(polygons_of(boundary), dtype=object)
     boxes = shapely.bounds(parts)
     areas = shapely.area(parts) * np.cos(np.radians(boxes[:, 1::2].mean(axis=1)))
-    order = np.argsort(-areas)
-    count = np.searchsorted(np.cumsum(areas[order]), (1 - _ISLET_SHARE) * areas.sum()) + 1
-    low, high = boxes[order[:count], :2].min(axis=0), boxes[order[:count], 2:].max(axis=0)
-    reach = _REMOTE * (high - low).max()
-    near = (boxes[:, :2] <= high + reach).all(axis=1) & (boxes[:, 2:] >= low - reach).all(axis=1)
-    return boundary if near.all() else shapely.MultiPolygon(list(parts[near]))
+    kept = np.zeros(len(parts), bool)
+    while areas[~kept].sum() > _ISLET_SHARE * areas.sum():
+        kept[np.where(kept, 0, areas).argmax()] = True
+        low, high = boxes[kept, :2].min(axis=0), boxes[kept, 2:].max(axis=0)
+        reach = _REMOTE * (high - low).max()
+        kept |= ((boxes[:, :2] <= high + reach) & (boxes[:, 2:] >= low - reach)).all(axis=1)
+    return boundary if kept.all() else shapely.MultiPolygon(list(parts[kept]))
 
 
 def edge_weight(land: BaseGeometry) -> float:

@@ -28,15 +28,13 @@ if TYPE_CHECKING:
 
 MAX_SITES = 500
 _LAYER_STATISTIC = re.compile(r"_(mean|std|min|max|p\d+|m\d\d|dominant|dominant_share)$")
-_NOT_TABULATED = ("rank", "covered_km2", "id", "fid")
+_NOT_TABULATED = ("rank", "covered_km2", "lat", "lon")
 # The last words of a column's name that are its unit.
 _UNIT_ENDINGS = {
     "_km2": "km²",
     "_km": "km",
     "_mw": "MW",
     "_gwh": "GWh a year",
-    "_gwh_year": "GWh a year",
-    "_gwh_per_year": "GWh a year",
 }
 
 
@@ -99,7 +97,7 @@ def _rounded(value: Any, decimals: int) -> float | None:
 
 
 def _columns(frame: GeoDataFrame, layers: list[ShownLayer]) -> list[dict[str, Any]]:
-    """The first layer's mean, then areas and capacities, then the other layers' means."""
+    """The first layer's mean, then areas and capacities, the other means, and excluded areas."""
     numeric = [str(key) for key in frame.select_dtypes("number")]
     # Months are tabulated only for a record that is too short to have a year.
     tabulated = [layer for layer in layers if not layer.months] or layers[:1]
@@ -119,7 +117,8 @@ def _columns(frame: GeoDataFrame, layers: list[ShownLayer]) -> list[dict[str, An
         for key in numeric
         if key not in _NOT_TABULATED and not _LAYER_STATISTIC.search(key)
     ]
-    return means[:1] + others + means[1:]
+    losses = [column for column in others if column["key"].startswith("removed_")]
+    return means[:1] + [column for column in others if column not in losses] + means[1:] + losses
 
 
 def _mean_columns(layer: ShownLayer) -> dict[str, str]:
@@ -136,7 +135,9 @@ def _plain_column(key: str, values: pd.Series) -> dict[str, Any]:
     typical = 100.0 if (known % 1 == 0).all() else known[known > 0].median()
     return {
         "key": key,
-        "title": sentence_case(key.removesuffix(ending).replace("_", " ")),
+        "title": sentence_case(
+            key.removesuffix(ending).replace("_", " ").replace("removed", "removed:", 1)
+        ),
         "unit": _UNIT_ENDINGS.get(ending, ""),
         "decimals": int(np.clip(2 - np.floor(np.log10(typical)), 0, 6)),
     }

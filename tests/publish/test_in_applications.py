@@ -60,7 +60,7 @@ def geotiff_values(folder, name, place):
 
 
 def numbers(text):
-    return [float(word.replace(",", "")) for word in text.split() if word[-1].isdigit()]
+    return [float(word.replace(",", "")) for word in text.split() if word[-1].isdecimal()]
 
 
 def assert_legend_explains(colour, legend, value):
