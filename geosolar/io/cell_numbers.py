@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError
 
-MISSING_WORDS = frozenset(
-    ["", "-", "--", "---", "–", "—", ".", "..", "...", "/", "//", "///", "?", "*", "**", "***", "x", "m", "mq", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "nd", "n/d", "n.d.", "nr", "null", "none", "<na>", "missing", "no data", "nodata", "manquant", "#n/a", "#na", "#n/d", "#nv", "#value!", "#valeur!", "#div/0!", "#ref!", "#num!", "#nombre!", "inf", "-inf", "+inf", "\\n"]
+_MISSING = re.compile(
+    r"[-–—./?*]{0,4}|[-+]?(?:nan|inf)|x|mq?|n[/.]?[ad]\.?|nat|nr|null|none|<na>|missing|no ?data"
+    r"|manquant|#[a-z][\w/]+[!?]?|\\n",
+    re.I,
 )
 # No quantity that geosolar reads takes these values; -99.9, for one, is a longitude.
 MISSING_CODES = (
@@ -37,7 +39,7 @@ _SPELLINGS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING_WORDS
+    return _MISSING.fullmatch(cell) is not None
 
 
 def cell_error(cells: pd.Series, value: str, problem: str) -> InputError:

@@ -24,6 +24,7 @@ from geosolar.core.time import MONTHS
 from geosolar.io.provenance import check_format_version, fingerprint, is_url
 from geosolar.io.remote import filesystem_of
 
+_LONGEST_SIDE = 500_000
 _CHUNK_SIDE = 2048
 _CHUNK_VALUES = 8_000_000
 # Tags that describe how values are stored, or that place one band among the others.
@@ -68,10 +69,11 @@ def _opened(path: str) -> Iterator[Any]:
         raise InputError(f"{path} cannot be read as a raster: {cause}") from error
 
 
-def read_header(path: str | Path) -> RasterHeader:
+def read_header(path: str | Path, *, any_size: bool = False) -> RasterHeader:
     """Refuses at once a raster that is too large, or that cannot be placed on the Earth."""
     with _opened(str(path)) as raster, about(path):
-        check_size(raster.height, raster.width, "Clip or coarsen it first, with gdalwarp.")
+        if not any_size or max(raster.shape) > _LONGEST_SIDE:
+            check_size(raster.height, raster.width, "Clip or coarsen it first, with gdalwarp.")
         if not raster.count:
             raise InputError("It holds no bands. Save the layer that you need as a GeoTIFF.")
         if raster.transform.is_identity and raster.crs is None:
@@ -151,7 +153,7 @@ def stack_bands(sources: Sequence[tuple[RasterHeader, int]], dim: str) -> xr.Dat
     files = sorted({header.path for header, _ in sources})
     values = dask.array.from_array(
         bands,
-        chunks=(min(256, max(1, _CHUNK_VALUES // (rows * columns))), rows, columns),
+        chunks=(min(64, max(1, _CHUNK_VALUES // (rows * columns))), rows, columns),
         name=f"raster-{tokenize(bands.sources, fingerprint(files, None))}",
         meta=np.empty((0, 0, 0), np.float32),
         fancy=False,
@@ -168,12 +170,13 @@ def stack_bands(sources: Sequence[tuple[RasterHeader, int]], dim: str) -> xr.Dat
     return xr.DataArray(values, grid_of(first).coords, (dim, "y", "x"), attrs=attrs)
 
 
-def read_raster(path: str | Path) -> xr.DataArray:
+def read_raster(path: str | Path, *, any_size: bool = False) -> xr.DataArray:
     """A raster on ``(y, x)``; twelve bands lie along ``month``, any other number along ``band``.
 
-    Values stay in the file's own unit, which is in ``attrs`` if the file states it.
+    Values stay in the file's own unit, which is in ``attrs`` if the file states it. A caller
+    that reads a window at a time may ask for ``any_size``, up to 500,000 cells a side.
     """
-    header = read_header(path)
+    header = read_header(path, any_size=any_size)
     numbers = np.arange(1, len(header.bands) + 1)
     dim = "month" if numbers.size == MONTHS.size else "band"
     layer = stack_bands([(header, int(number)) for number in numbers], dim)

@@ -46,14 +46,18 @@ class Table:
         for alias in map(normalise, aliases):
             for names in (whole, bare):
                 found = [header for header, name in names.items() if name == alias]
-                if found and found[0] in self.repeated:
-                    raise InputError(
-                        f"{self.source}: several columns are headed '{found[0]}', with different "
-                        "values. Rename or remove all but one."
-                    )
                 if found:
-                    return found[0]
+                    return self.checked(found[0])
         return None
+
+    def checked(self, column: str) -> str:
+        """Refuse a column whose header stands above another too."""
+        if column in self.repeated:
+            raise InputError(
+                f"{self.source}: several columns are headed '{column}', with different values. "
+                "Rename or remove all but one."
+            )
+        return column
 
     def unit(self, column: str) -> str | None:
         """The unit, as written, that a column's header or the row under it states."""

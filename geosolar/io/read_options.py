@@ -1,0 +1,42 @@
+"""What a user may say about a file that does not say it itself."""
+
+from dataclasses import dataclass
+
+from geosolar.core.errors import InputError, check_range
+from geosolar.core.time import STAMPS
+from geosolar.core.units import irradiance_factor
+from geosolar.io.zones import parse_zone
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    lat: float | None = None
+    lon: float | None = None
+    elevation: float | None = None
+    tz: str | None = None
+    stamp: str | None = None
+    units: str | None = None
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.lat is None) != (self.lon is None):
+            raise InputError("Give --lat and --lon together.")
+        if self.lat is not None and self.lon is not None:
+            check_range("--lat", self.lat, -90, 90, "degrees")
+            check_range("--lon", self.lon, -180, 360, "degrees")
+        if self.elevation is not None:
+            check_range("--elevation", self.elevation, -500, 9000, "m")
+        if self.stamp not in (None, *STAMPS):
+            raise InputError(f"Unknown stamp '{self.stamp}'. Choose from: {', '.join(STAMPS)}.")
+        if self.tz is not None:
+            parse_zone(self.tz)
+        if self.units is not None:
+            irradiance_factor(self.units)
+
+
+class NeedsOptions(InputError):
+    """A file that is understood, but cannot be read until the user gives these options."""
+
+    def __init__(self, message: str, options: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.options = options

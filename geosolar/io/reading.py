@@ -1,0 +1,107 @@
+"""Read whatever holds irradiance, for a site or a grid, as a cube."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from geosolar.core.cube import as_cube
+from geosolar.core.errors import InputError, about
+from geosolar.core.grid import is_grid
+from geosolar.io.conforming import check_magnitudes
+from geosolar.io.gridded import join_parts, open_chunked, read_gridded
+from geosolar.io.read_options import ReadOptions
+from geosolar.io.series.assembly import to_cube
+from geosolar.io.series.record import Record
+from geosolar.io.series.site_files import join_records, read_site_file
+from geosolar.io.sources import Source, common_kind, files_of
+
+
+def read(
+    path: Source,
+    *,
+    lat: float | None = None,
+    lon: float | None = None,
+    elevation: float | None = None,
+    tz: str | None = None,
+    stamp: str | None = None,
+    units: str | None = None,
+    date_order: str | None = None,
+) -> xr.Dataset:
+    """Read a file, folder, pattern or URL, or a list of them; grids are read lazily.
+
+    The options say what a file leaves unsaid: where it was measured, the zone of its times,
+    whether they mark the ``start`` or ``end`` of an interval or an ``instant``, the unit of its
+    irradiance, and ``dmy`` or ``mdy``. Of a grid, ``lat`` and ``lon`` pick one place. An atlas
+    gives its monthly layers under their plain names, and the yearly ones as ``ghi_yearly``.
+    """
+    options = ReadOptions(lat, lon, elevation, tz, stamp, units, date_order)
+    files = files_of(path)
+    with about(path if isinstance(path, str | Path) else files[0]):
+        kind = common_kind(files)
+        cube = _READERS[kind](files, options)
+        if is_grid(cube) and lat is not None and lon is not None:
+            from geosolar.core.regrid import at_sites
+
+            cube = at_sites(cube, [lat], [lon])
+        if elevation is not None and cube.sizes.get("site") == 1:
+            cube = cube.assign_coords(elevation=("site", [float(elevation)]))
+        return cube
+
+
+def _read_stored(files: list[str], options: ReadOptions) -> xr.Dataset:
+    stores = {file: open_chunked(file) for file in files}
+    for file, stored in stores.items():
+        if model := stored.attrs.get("geosolar_model"):
+            raise InputError(f"{file} is a saved '{model}' model. Give it to --load-model.")
+    if all("geosolar_version" in stored.attrs for stored in stores.values()):
+        return _own(stores)
+    cube = read_gridded({file: _monthly_first(stored) for file, stored in stores.items()}, options)
+    for values in cube.data_vars.values():
+        values.attrs.pop("stored_as", None)
+    return cube
+
+
+def _read_rasters(files: list[str], options: ReadOptions) -> xr.Dataset:
+    from geosolar.io.raster_series import other_rasters, own_rasters
+    from geosolar.io.rasters import read_header
+
+    headers = [read_header(file) for file in files]
+    if all("geosolar_version" in h.tags and "variable" in h.bands[0] for h in headers):
+        cubes = {header.path: own_rasters(header) for header in headers}
+        if len(files) == 1 or any({"time", "month"} & set(cube.dims) for cube in cubes.values()):
+            return _own(cubes)
+    return other_rasters(headers, options)
+
+
+def _read_text(files: list[str], options: ReadOptions) -> xr.Dataset:
+    read_as = {file: read_site_file(file, options.date_order) for file in files}
+    cubes = {file: cube for file, cube in read_as.items() if isinstance(cube, xr.Dataset)}
+    records = [record for record in read_as.values() if isinstance(record, Record)]
+    if cubes and records:
+        raise InputError("Only some of the files are geosolar's own. Read them separately.")
+    return _own(cubes) if cubes else to_cube(join_records(records, files), options)
+
+
+def _own(cubes: dict[str, xr.Dataset]) -> xr.Dataset:
+    """What geosolar wrote is in its conventions already, and is read back whole."""
+    cube = _monthly_first(join_parts({file: as_cube(cube) for file, cube in cubes.items()}))
+    for values in cube.data_vars.values():
+        values.attrs.pop("_CRS", None)
+        values.attrs.pop("cell_methods", None)
+    cube = as_cube(cube.set_coords("elevation") if "elevation" in cube and len(cube) > 1 else cube)
+    check_magnitudes(cube)
+    return cube
+
+
+def _monthly_first(atlas: xr.Dataset) -> xr.Dataset:
+    monthly = [str(name) for name, values in atlas.items() if "month" in values.dims]
+    plain = {name: name.removesuffix("_monthly") for name in monthly if name.endswith("_monthly")}
+    if not plain:
+        return atlas
+    cube = atlas.rename({name: f"{name}_yearly" for name in plain.values() if name in atlas})
+    cube = cube.rename(plain)
+    order = sorted(cube.data_vars, key=lambda name: (name != "ghi", name not in plain.values()))
+    return cube[order].assign_coords(cube.coords)
+
+
+_READERS = {"stored": _read_stored, "raster": _read_rasters, "text": _read_text}
