@@ -1,6 +1,7 @@
 """When the load draws its energy: presets, and the user's day or year, in local time."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numba
 import numpy as np
@@ -46,11 +47,20 @@ def hourly_profile(profile: str | ArrayLike) -> NDArray[np.float64]:
     return hours
 
 
+def time_zone(zone: str | tzinfo) -> tzinfo:
+    try:
+        return pd.Timestamp("2001-01-01", tz=zone).tzinfo
+    except (KeyError, ValueError, TypeError, OSError):
+        raise InputError(
+            f"Unknown time zone '{zone}'. Write UTC, +01:00 or Africa/Algiers."
+        ) from None
+
+
 def _look_up(profile: NDArray, local: pd.DatetimeIndex) -> NDArray:
     """The profile at local times. A common year's 28 February also serves for the 29th."""
     if profile.size == 24:
         return profile[local.hour]
-    day = local.dayofyear.to_numpy() - 1
+    day = local.day_of_year.to_numpy() - 1
     day = day + (day >= _LEAP_DAY) * (int(profile.size == YEAR_HOURS[1]) - local.is_leap_year)
     return profile[24 * day + local.hour]
 
@@ -91,7 +101,7 @@ class Demand:
         start: np.datetime64,
         step: np.timedelta64,
         steps: int,
-        zone: object = None,
+        zone: tzinfo | None = None,
     ) -> "Demand":
         """The profile's hours are those of the time ``zone``, or else of local mean solar time."""
         origin = start.astype("datetime64[D]") - 1

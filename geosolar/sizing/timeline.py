@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError
 from geosolar.core.time import DAY, DAYS_IN_MONTH, HOUR, SECOND, mid_times, month_of, time_step
+from geosolar.radiation.sun import sun_track, sun_vectors
 
 MAX_STEPS = 20_000_000
 MAX_STEP = 3 * HOUR
@@ -34,9 +35,23 @@ class Timeline:
     def _months(self) -> NDArray[np.int64]:
         return month_of(self.middles) - 1
 
-    def months_seen(self, present: NDArray | slice = slice(None)) -> NDArray[np.bool_]:
-        """Which of the twelve months the ``present`` steps speak for."""
-        days = np.bincount(self._months[present], minlength=12) / self.per_day
+    @cached_property
+    def _track(self) -> NDArray[np.float64]:
+        return sun_track(self.middles)
+
+    def daylight(self, lat: NDArray, lon: NDArray) -> NDArray[np.bool_]:
+        """(pixel, step): whether the sun is clear of the horizon in the middle of the step."""
+        up = sun_vectors(self._track, lat.astype(float), lon.astype(float))[0]
+        return np.ascontiguousarray((up > 0.01).T)
+
+    def months_seen(self, known: NDArray, daylight: NDArray | None = None) -> NDArray[np.bool_]:
+        """Which of the twelve months the ``known`` steps speak for; only those in daylight count."""
+        if daylight is None:
+            days = np.bincount(self._months, known, 12) / self.per_day
+        else:
+            lit = np.bincount(self._months, daylight, 12)
+            share = np.bincount(self._months, known & daylight, 12) / np.maximum(lit, 1)
+            days = np.bincount(self._months, minlength=12) / self.per_day * (share + (lit == 0))
         return days >= _SEEN * DAYS_IN_MONTH
 
 

@@ -1,0 +1,118 @@
+"""Systems sized from measured hours, from their twelve monthly means, and by the thesis's ways."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+import geosolar
+from benchmarks.common import Target, measured_sites, print_markdown
+from geosolar.radiation.period_totals import monthly_climatology
+from geosolar.sizing.catalogue import as_catalogue
+from geosolar.sizing.cost import yearly_price_of_kwh, yearly_price_of_kwp
+from geosolar.sizing.gaps import fill_gaps
+from geosolar.sizing.timeline import timeline_of
+
+DAILY_KWH, TARGET = 5.0, 0.01
+
+
+def plain_loss(power: NDArray, pv_kwp: ArrayLike, battery_kwh: ArrayLike) -> NDArray:
+    """Loss of a flat load, hour by hour from an empty battery, for arrays of systems."""
+    stored, missed, load = np.zeros(np.shape(pv_kwp)), 0.0, DAILY_KWH / 24
+    for made in power.astype(float):
+        net = np.multiply(pv_kwp, made) - load
+        stored = np.minimum(stored + np.where(net > 0, net * 0.95, net / 0.95), battery_kwh)
+        missed = missed - 0.95 * np.minimum(stored, 0)
+        stored = np.maximum(stored, 0)
+    return missed / (load * power.size)
+
+
+def hourly_power(cube: xr.Dataset) -> NDArray:
+    """What ``pv`` gives, with its gaps filled by the stated rule."""
+    power = geosolar.pv(cube)["power"]
+    timeline, _ = timeline_of(power)
+    filled = power.values[:, 0].copy()
+    fill_gaps(filled, timeline.daylight(cube["lat"].values, cube["lon"].values)[0], 24)
+    return filled[np.isfinite(filled)]
+
+
+def against_brute_force(cube: xr.Dataset, design: xr.Dataset) -> tuple[float, float]:
+    """The design's replayed loss, and its cost over the least of a grid of systems around it.
+
+    The cost is convex, so the least nearby is the least of all.
+    """
+    terms = as_catalogue("example")
+    scale = np.concatenate([[1.0, 0.7, 0.8, 1.25, 1.4], np.geomspace(0.88, 1.12, 48)])
+    pv, kwh = np.meshgrid(design["pv_kwp"].item() * scale, design["battery_kwh"].item() * scale)
+    losses = plain_loss(hourly_power(cube), pv, kwh)
+    costs = pv * yearly_price_of_kwp(terms.panels[0], terms)
+    costs += kwh * yearly_price_of_kwh(terms.batteries[0], terms)
+    return losses[0, 0], design["annual_cost"].item() / costs[losses <= TARGET].min()
+
+
+def from_monthly_means(cube: xr.Dataset, seed: int = 0) -> tuple[float, float]:
+    """Cost of the system sized from the means over that from the hours, and its real loss."""
+    means = monthly_climatology(cube)
+    means = means[[name for name in ("ghi", "temp_air") if name in means]]
+    guess = geosolar.size(means, DAILY_KWH, seed=seed)
+    system = {name: guess[name].item() for name in ("pv_kwp", "battery_kwh")}
+    ratio = guess["annual_cost"] / geosolar.size(cube, DAILY_KWH)["annual_cost"]
+    return ratio.item(), geosolar.size(cube, DAILY_KWH, **system)["llp"].item()
+
+
+def run() -> list[Target]:
+    exact, monthly, thesis, figures = [], [], [], []
+    for name, cube in measured_sites().items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", geosolar.GeosolarWarning)
+            design = geosolar.size(cube, DAILY_KWH)
+            replayed, over_least = against_brute_force(cube, design)
+            ratio, suffered = from_monthly_means(cube)
+            other_seeds = [from_monthly_means(cube, seed)[0] for seed in range(1, 5)]
+            steep = geosolar.size(cube, DAILY_KWH, tilt=abs(cube["lat"].item()) + 15)
+            genetic = geosolar.size(cube, DAILY_KWH, optimiser="genetic")
+            cluster = geosolar.size(cube, DAILY_KWH, method="classification")
+        cost = design["annual_cost"].item()
+        over_exact = genetic["annual_cost"].item() / cost
+        figures.append((replayed, over_least - 1, abs(ratio - 1), abs(over_exact - 1)))
+        sizes = (f"{design[key].item():.2f}" for key in ("pv_kwp", "battery_kwh", "lcoe"))
+        checks = (f"{replayed:.3%}", f"{design['worst_year_llp'].item():.2%}")
+        tilt_gain = f"{steep['annual_cost'].item() / cost - 1:+.1%}"
+        exact.append((name, *sizes, *checks, f"{over_least - 1:+.2%}", tilt_gain))
+        spread = f"{min(other_seeds) - 1:+.1%} to {max(other_seeds) - 1:+.1%}"
+        monthly.append((name, f"{ratio - 1:+.1%}", f"{suffered:.2%}", spread))
+        clusters = (f"{cluster['cluster_count'].item():.0f}", f"{cluster['llp'].item():.0%}")
+        thesis.append((name, f"{over_exact - 1:+.2%}", *clusters))
+    print_markdown(
+        "Sized from measured hours: 5 kWh a day, flat, 1% loss of load, example prices",
+        (
+            "Site",
+            "kWp",
+            "kWh",
+            "USD/kWh",
+            "Replayed loss",
+            "Worst year",
+            "Over brute force",
+            "At latitude + 15°",
+        ),
+        exact,
+    )
+    print_markdown(
+        "Sized from twelve monthly means",
+        ("Site", "Cost against hours", "Loss really suffered", "Cost with seeds 1 to 4"),
+        monthly,
+    )
+    print_markdown(
+        "The thesis's methods",
+        ("Site", "Genetic cost against exact", "Clusters", "Loss when sized on the lowest"),
+        thesis,
+    )
+    replayed, over_least, errors, genetic_gap = np.array(figures).T
+    return [
+        Target("sizing: greatest replayed loss of load", replayed.max(), at_most=TARGET),
+        Target("sizing: greatest cost over brute force", over_least.max(), at_most=0.005),
+        Target("sizing: genetic against exact cost", genetic_gap.max(), at_most=0.005),
+        Target("sizing from monthly means: sites within 10%", (errors <= 0.1).sum(), at_least=5),
+        Target("sizing from monthly means: greatest cost error", errors.max(), at_most=0.2),
+    ]

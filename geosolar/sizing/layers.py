@@ -1,0 +1,46 @@
+"""The atlas's off-grid layers."""
+
+from typing import Any
+
+import xarray as xr
+
+from geosolar.photovoltaics.settings import PvSettings
+from geosolar.sizing.api import size_for
+from geosolar.sizing.brief import brief_of
+from geosolar.sizing.settings import ATLAS_DAILY_LOAD_KWH, SizingSettings
+from geosolar.sizing.supply import Stage
+
+LAYERS = ("pv_kwp", "battery_kwh", "lcoe", "llp", "panels", "batteries", "meets_target")
+
+
+def sizing_layers(
+    cube: xr.Dataset,
+    settings: SizingSettings,
+    pv_settings: PvSettings,
+    stage: Stage | None = None,
+    **from_files: Any,
+) -> xr.Dataset:
+    """``LAYERS``, lazily, from monthly means or a series of GHI.
+
+    ``from_files`` is what ``read_sizing_files`` returns. Unless the settings give a tilt in
+    degrees, it follows the latitude: the tilt that yields most in a year is no optimum off the
+    grid, where the dullest days decide.
+    """
+    if settings.daily_load_kwh is None and settings.load_file is None:
+        settings = settings.model_copy(update={"daily_load_kwh": ATLAS_DAILY_LOAD_KWH})
+    if "month" not in cube["ghi"].dims:
+        settings = settings.model_copy(update={"years": None})
+    if pv_settings.tilt == "optimal":
+        pv_settings = pv_settings.model_copy(update={"tilt": None})
+    brief = brief_of(settings, **from_files)
+    result = size_for(cube.drop_vars("power", errors="ignore"), brief, pv_settings, stage)
+    layers = result[list(LAYERS)].copy()
+    basis = (
+        f"{brief.daily_load_kwh:.4g} kWh a day, {brief.profile_name} load, at most "
+        f"{100 * settings.llp:g}% unserved; catalogue: {result.attrs['catalogue']}"
+    )
+    for layer in layers.data_vars.values():
+        layer.attrs["comment"] = basis
+        if "simulated" in result.attrs:
+            layer.attrs["simulated"] = result.attrs["simulated"]
+    return layers

@@ -1,0 +1,83 @@
+"""The recipe's ``[sizing]`` section, and the options of ``size``."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from geosolar.core.errors import suggestion
+from geosolar.core.settings import Settings
+
+# The load of an atlas whose recipe names none: a small home with a refrigerator.
+ATLAS_DAILY_LOAD_KWH = 5.0
+# The days of load that the pass from an empty battery may always lose; see ``balance.Rules``.
+START_CHARGES = {"empty": 2.0, "cyclic": math.inf}
+_NAMES: dict[str, Any] = {
+    "start_charge": START_CHARGES,
+    "optimiser": ("exact", "genetic"),
+    "method": ("chronological", "classification"),
+}
+_ALIASES = {"ga": "genetic", "fcm": "classification"}
+
+
+class SizingSettings(Settings):
+    """The cheapest off-grid system that serves a load."""
+
+    daily_load_kwh: float | None = Field(
+        None,
+        ge=1e-6,
+        le=1e9,
+        description=f"Mean load a day; if left out, the load file's, or {ATLAS_DAILY_LOAD_KWH:g}.",
+    )
+    llp: float = Field(0.01, description="Share of the load that may go unserved: 0.01 is 1%.")
+    load_profile: str = Field("flat", description="flat, daytime, evening or night.")
+    load_file: Path | None = Field(
+        None, description="CSV of the load in each hour of a day or a year, for load_profile."
+    )
+    load_tz: str | None = Field(
+        None, description="Time zone of the load's hours; local mean solar time if left out."
+    )
+    catalogue: str = Field("example", description="Equipment and prices: example or thesis.")
+    catalogue_file: Path | None = Field(
+        None, description="Your own catalogue; 'geosolar size --show-catalogue example' is a start."
+    )
+    panel: str | None = Field(None, description="Use only the catalogue's panel of this name.")
+    battery: str | None = Field(None, description="Use only the catalogue's battery of this name.")
+    charge_efficiency: float | None = Field(
+        None, ge=0.3, le=1, description="Replaces that of the catalogue's batteries."
+    )
+    discharge_efficiency: float | None = Field(
+        None, ge=0.3, le=1, description="Replaces that of the catalogue's batteries."
+    )
+    depth_of_discharge: float | None = Field(
+        None, ge=0.05, le=1, description="Replaces that of the catalogue's batteries."
+    )
+    whole_units: bool = Field(False, description="Search in whole panels and batteries.")
+    start_charge: str = Field(
+        "empty", description="empty, or cyclic: the charge that the record itself ends with."
+    )
+    optimiser: str = Field("exact", description="exact or genetic.")
+    method: str = Field(
+        "chronological", description="chronological, or classification: the dimmest hours alone."
+    )
+    years: int | None = Field(
+        None, ge=1, le=50, description="Synthetic years to make from monthly means."
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="Seed of the random draws.")
+
+    @field_validator(*_NAMES)
+    @classmethod
+    def _known_name(cls, name: str, info: ValidationInfo) -> str:
+        known = _NAMES[str(info.field_name)]
+        spelling = _ALIASES.get(name.strip().lower(), name.strip().lower())
+        if spelling not in known:
+            raise ValueError(suggestion(name, known).removesuffix("."))
+        return spelling
+
+    @field_validator("llp")
+    @classmethod
+    def _share(cls, llp: float) -> float:
+        if not 0 <= llp < 1:
+            raise ValueError("Give a share from 0 to below 1, such as 0.01 for 1%")
+        return llp

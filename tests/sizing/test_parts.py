@@ -1,0 +1,130 @@
+"""Costs, loads, gaps and clusters, against arithmetic done by hand."""
+
+import numpy as np
+import pytest
+
+from geosolar import InputError
+from geosolar.core.time import HOUR
+from geosolar.sizing import cost
+from geosolar.sizing.catalogue import as_catalogue
+from geosolar.sizing.classification import fuzzy_c_means, lowest_cluster, subtractive_centres
+from geosolar.sizing.gaps import fill_gaps
+from geosolar.sizing.loads import Demand, hourly_profile
+
+
+def test_the_thesis_system_costs_what_its_equations_give():
+    # Interest tables at 8%: capital recovery over 25 years, sinking fund over 10.
+    recovery, sinking = 0.093679, 0.069029
+    equipment = 8 * 208 + 0.6 * 8 * 260 + 345
+    expected = recovery * 1.3 * equipment + 0.01 * equipment * 1.015**25 + sinking * 345
+    terms = as_catalogue("thesis")
+    found = 8 * 0.26 * cost.yearly_price_of_kwp(terms.panels[1], terms)
+    found += 2.4 * 0.8 * cost.yearly_price_of_kwh(terms.batteries[0], terms)
+    assert found == pytest.approx(expected, rel=1e-5)
+
+
+def test_without_interest_the_capital_is_spread_evenly():
+    assert cost.capital_recovery_factor(0, 20) == 0.05
+
+
+def test_the_default_catalogue_is_a_dated_example():
+    terms = as_catalogue("example")
+    assert terms.example and terms.date[:2] == "20"
+
+
+def demand(profile, start, steps, step=HOUR, zone=None, lon=0.0):
+    along = Demand.along(hourly_profile(profile), np.datetime64(start), step, steps, zone)
+    return along.at(np.array([lon]))[0]
+
+
+@pytest.mark.parametrize(("lon", "utc_hour"), [(0, 19), (-120, 3), (150, 9), (195, 6)])
+def test_a_load_follows_local_solar_time(lon, utc_hour):
+    load = demand(np.eye(24)[19], "2021-01-01T00", 48, lon=lon)
+    np.testing.assert_allclose(load, np.tile(np.eye(24)[utc_hour], 2), atol=1e-6)
+
+
+def test_a_load_follows_the_clock_of_a_zone():
+    paris = demand(np.eye(24)[19], "2021-01-01T00", 8760, zone="Europe/Paris").reshape(365, 24)
+    assert (paris[10].argmax(), paris[200].argmax()) == (18, 17)
+    india = demand(np.eye(24)[19], "2021-01-01T00", 24, zone="Asia/Kolkata")
+    assert india[13:15] == pytest.approx([0.5, 0.5])
+
+
+def test_finer_steps_share_each_hour():
+    quarters = demand("evening", "2021-06-01T00", 96, np.timedelta64(900, "s"), lon=37.0)
+    hours = demand("evening", "2021-06-01T00", 24, lon=37.0)
+    np.testing.assert_allclose(quarters.reshape(24, 4).sum(axis=1), hours, rtol=1e-5)
+    assert hours.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("days", "march"), [(365, 59), (366, 60)])
+@pytest.mark.parametrize("year", [2023, 2024])
+def test_a_year_of_load_keeps_its_dates_in_leap_years(days, march, year):
+    profile = np.repeat(np.eye(days)[march], 24)
+    load = demand(profile, f"{year}-02-27T00", 24 * 5).reshape(5, 24).sum(axis=1)
+    assert np.flatnonzero(load > 1e-3).tolist() == [3 if year == 2024 else 2]
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"),
+    [("evning", "evening"), ([1] * 23, "23 values"), ([0] * 24, "zero"), ([-1] * 24, "Value 1")],
+)
+def test_a_bad_profile_is_refused(profile, message):
+    with pytest.raises(InputError, match=message):
+        hourly_profile(profile)
+
+
+def numbered_days(days):
+    """Each day's daylight holds the number of that day, from 1."""
+    lit = np.tile((np.arange(24) >= 6) & (np.arange(24) < 18), (days, 1))
+    return (lit * np.arange(1, days + 1)[:, None]).astype(np.float32), lit.ravel()
+
+
+def test_short_gaps_are_interpolated_and_nights_are_not_counted():
+    sun, lit = numbered_days(3)
+    sun[1, 9:13] = [1, np.nan, np.nan, 4]
+    sun[:, :5] = np.nan
+    assert fill_gaps(sun.ravel(), lit, 24)[:2] == (2, 0)
+    assert sun[1, 9:13].tolist() == [1, 2, 3, 4] and not sun[:, :5].any()
+
+
+def test_missing_days_repeat_those_on_either_side():
+    sun, lit = numbered_days(12)
+    sun[4:8] = np.nan
+    assert fill_gaps(sun.ravel(), lit, 24) == (48, 0, 1.0)
+    assert sun[:, 12].tolist() == [1, 2, 3, 4, 3, 4, 9, 10, 9, 10, 11, 12]
+
+
+def test_a_long_gap_comes_from_another_year_or_is_left_out():
+    sun, lit = numbered_days(500)
+    sun[10:40] = sun[200:230] = np.nan
+    assert fill_gaps(sun.ravel(), lit, 24)[:2] == (30 * 12, 30)
+    assert sun[10, 12] == 11 + 365 and np.isnan(sun[200:230]).all()
+    assert np.isnan(sun).sum() == 30 * 24
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_gap_becomes_darkness_and_no_value_changes(seed):
+    random = np.random.default_rng(seed)
+    whole, lit = numbered_days(60)
+    sun = whole.ravel().copy()
+    for start in random.integers(-20, sun.size, 15):
+        sun[max(start, 0) : max(start + random.integers(1, 60), 0)] = np.nan
+    known = np.isfinite(sun)
+    assert fill_gaps(sun, lit, 24)[0] == (lit & ~known).sum()
+    assert (sun[lit] > 0).all() and (sun[known] == whole.ravel()[known]).all()
+
+
+def test_clustering_recovers_three_known_blobs():
+    means = np.array([[0.1, 0.1], [0.5, 0.9], [0.9, 0.2]])
+    points = np.random.default_rng(0).normal(np.repeat(means, 300, axis=0), 0.03).clip(0, 1)
+    centres, membership = fuzzy_c_means(points, subtractive_centres(points))
+    np.testing.assert_allclose(centres[centres[:, 0].argsort()], means, atol=0.01)
+    np.testing.assert_allclose(membership.sum(axis=0), 1)
+
+
+def test_the_lowest_cluster_is_dim_daylight(make_sun):
+    sun = make_sun(0)
+    kept, count = lowest_cluster(sun)
+    assert count >= 2 and np.nanmin(kept) > 0
+    assert np.nanmean(kept) < 0.7 * sun[sun > 0].mean()
