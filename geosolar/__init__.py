@@ -16,7 +16,7 @@ _HOMES = {
     "diagnose": "diagnosis.dispatch",
     "forecast": "forecasting.api",
     "hourly": "radiation.to_hourly",
-    "info": "io.describe",
+    "info": "pipeline.file_info",
     "init": "pipeline.starter",
     "irradiance": "satellite.retrieval",
     "pv": "photovoltaics.power",

@@ -41,7 +41,7 @@ def progress_bars() -> Iterator[None]:
     def after_task(key: Any, result: Any, graph: Any, state: dict, worker: Any) -> None:
         done = len(state["finished"])
         show(
-            "Computing",
+            progress.current_steps[-1],
             done,
             done + sum(len(state[part]) for part in ("ready", "waiting", "running")),
         )

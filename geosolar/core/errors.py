@@ -8,6 +8,8 @@ from typing import TypeVar
 
 Choice = TypeVar("Choice")
 
+_collectors: list[list[str]] = []
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the row or variable, the cause and the remedy."""
@@ -19,6 +21,9 @@ class GeosolarWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Tell the user; the command line prints it and an atlas keeps it in its report."""
+    for told in _collectors:
+        if message not in told:
+            told.append(message)
     warnings.warn(message, GeosolarWarning, stacklevel=3)
 
 
@@ -61,3 +66,14 @@ def about(source: object) -> Iterator[None]:
         if str(source) in str(error):
             raise
         raise InputError(f"{source}: {error}") from error
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """List geosolar's warnings, each once, as they are told."""
+    told: list[str] = []
+    _collectors.append(told)
+    try:
+        yield told
+    finally:
+        _collectors[:] = [other for other in _collectors if other is not told]

@@ -1,12 +1,14 @@
 """Long loops report here; the command line listens and draws bars."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
 # Each is called with the label, the number done and the total.
 listeners: list[Callable[[str, int, int], None]] = []
+current_steps: list[str] = ["Computing"]
 
 
 def tracked(items: Sequence[Item], label: str) -> Iterator[Item]:
@@ -16,3 +18,13 @@ def tracked(items: Sequence[Item], label: str) -> Iterator[Item]:
             listener(label, done, len(items))
         if done < len(items):
             yield items[done]
+
+
+@contextmanager
+def step(label: str) -> Iterator[None]:
+    """Name the work under way, for the bars of whatever it computes."""
+    current_steps.append(label)
+    try:
+        yield
+    finally:
+        current_steps.pop()

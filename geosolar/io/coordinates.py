@@ -9,9 +9,29 @@ from geosolar.core.errors import InputError, about
 from geosolar.io.cell_numbers import cell_error, is_missing
 from geosolar.io.tables import Table
 
-LATITUDE_NAMES = ("lat", "latitude", "lat_dd", "lat_deg", "latitude_deg", "lat_n", "latitude_n", "geobreite", "y")
+LATITUDE_NAMES = (
+    "lat",
+    "latitude",
+    "lat_dd",
+    "lat_deg",
+    "latitude_deg",
+    "lat_n",
+    "latitude_n",
+    "geobreite",
+    "y",
+)
 LONGITUDE_NAMES = (
-    "lon", "longitude", "long", "lng", "lon_dd", "lon_deg", "longitude_deg", "lon_e", "longitude_e", "geolaenge", "x",
+    "lon",
+    "longitude",
+    "long",
+    "lng",
+    "lon_dd",
+    "lon_deg",
+    "longitude_deg",
+    "lon_e",
+    "longitude_e",
+    "geolaenge",
+    "x",
 )
 _SIGNS = {
     "latitude": {"n": 1, "north": 1, "nord": 1, "s": -1, "south": -1, "sud": -1},
@@ -47,7 +67,9 @@ def parse_angle(text: str, axis: str) -> float:
     if angle in _MISSING_CODES:
         return np.nan
     if abs(angle) > (90 if axis == "latitude" else 360):
-        hint = "latitude and longitude may be swapped" if abs(angle) <= 360 else "give WGS 84 degrees"
+        hint = (
+            "latitude and longitude may be swapped" if abs(angle) <= 360 else "give WGS 84 degrees"
+        )
         raise ValueError(f"is out of range for a {axis}: {hint}.")
     return angle
 
@@ -67,7 +89,9 @@ def coordinates_of(table: Table) -> tuple[NDArray[np.float64], NDArray[np.float6
 def _angles(table: Table, axis: str, names: tuple[str, ...]) -> NDArray[np.float64]:
     column = table.find(*names)
     if column is None:
-        raise InputError(f"No column is named {axis} or {names[0]}; there are: {', '.join(table.frame)}.")
+        raise InputError(
+            f"No column is named {axis} or {names[0]}; there are: {', '.join(table.frame)}."
+        )
     cells = table.frame[column]
     # A header such as "Longitude (°W)" gives the side of every cell that names none.
     side = re.sub(r"deg(rees?)?|[^a-z]", "", (table.unit(column) or "").lower())

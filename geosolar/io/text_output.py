@@ -64,7 +64,9 @@ def describe_table(cube: xr.Dataset) -> dict[str, Any]:
     """What a cube's CSV cannot hold: a lone site's position, the time convention and the units."""
     crs = crs_of(cube)
     cube = _without_lone_site(cube)
-    described: dict[str, Any] = {str(name): coord.values for name, coord in cube.coords.items() if not coord.dims}
+    described: dict[str, Any] = {
+        str(name): coord.values for name, coord in cube.coords.items() if not coord.dims
+    }
     convention: dict[str, Any] = {}
     if "time" in cube.dims:
         convention = {"tz": "UTC", "stamp": "start" if is_interval(cube) else "instant"}

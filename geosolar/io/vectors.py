@@ -10,7 +10,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geosolar.core.errors import InputError, listed, suggestion, warn
+from geosolar.core.errors import InputError, about, listed, suggestion, warn
 from geosolar.core.grid import WGS84
 from geosolar.core.outline import to_wgs84
 from geosolar.io.cf import flat_attrs
@@ -97,11 +97,15 @@ def _repaired(frame: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:
 
 def read_boundary(source: str | Path) -> shapely.Geometry:
     """The union of a file's polygons in WGS 84, with longitudes past 180° where they must be."""
-    frame = read_vectors(source)
+    with about(source):
+        return boundary_of(read_vectors(source))
+
+
+def boundary_of(frame: gpd.GeoDataFrame) -> shapely.Geometry:
     parts = shapely.get_parts(shapely.get_parts(to_wgs84(frame).geometry.to_numpy()))
     polygons = parts[shapely.area(parts) > 0]
     if not polygons.size:
-        raise InputError(f"{source} holds points or lines, but a boundary must be polygons.")
+        raise InputError("These are points or lines, but a boundary must be polygons.")
     return shapely.union_all(polygons)
 
 

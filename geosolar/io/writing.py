@@ -16,7 +16,7 @@ from geosolar.io.atomic import check_output, staged
 from geosolar.io.cf import to_cf
 from geosolar.io.provenance import fingerprint, is_url, provenance, to_json
 from geosolar.io.remote import check_remote_output, staged_remote
-from geosolar.io.zarr_store import write_zarr
+from geosolar.io.zarr_store import checkpoint, write_zarr
 
 SUFFIXES = (".zarr", ".nc", ".tif", ".tiff", ".csv", ".json")
 # A larger result goes through a scratch Zarr store, which bounds memory and can be resumed.
@@ -85,7 +85,8 @@ def write(
         if suffix == ".zarr":
             write_zarr(cube, str(draft))
             return
-        cube = _computed(cube, draft.with_name(".scratch.zarr"))
+        small = cube.nbytes <= _IN_MEMORY_BYTES
+        cube = cube.compute() if small else checkpoint(cube, draft.with_name(".scratch.zarr"))
         # These formats have one writer, so this part never runs on a cluster.
         with dask.config.set(scheduler="synchronous"):
             if suffix == ".nc":
@@ -132,15 +133,6 @@ def _write_sidecar(described: Mapping[str, Any], csv: Path) -> None:
         raise InputError(f"{sidecar} is not geosolar's, but would be replaced. Move it away.")
     with staged(sidecar, overwrite=True) as draft:
         draft.write_text(to_json(described, 1), encoding="utf-8")
-
-
-def _computed(cube: xr.Dataset, scratch: Path) -> xr.Dataset:
-    lazy = [name for name, values in cube.data_vars.items() if values.chunks is not None]
-    if not lazy or cube.nbytes <= _IN_MEMORY_BYTES:
-        return cube.compute()
-    write_zarr(cube[lazy].reset_coords(drop=True), str(scratch))
-    stored = xr.open_zarr(scratch, decode_timedelta=False)
-    return cube.assign({name: cube[name].copy(data=stored[name].data) for name in lazy})
 
 
 def _write_netcdf(cube: xr.Dataset, path: Path) -> None:

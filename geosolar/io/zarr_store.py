@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -47,6 +48,17 @@ def write_zarr(cube: xr.Dataset, store: str) -> None:
     for path in (*leftovers, _LAYOUT_DONE):
         filesystem.rm_file(f"{root}/{path}")
     zarr.consolidate_metadata(store, zarr_format=2)
+
+
+def checkpoint(cube: xr.Dataset, store: Path) -> xr.Dataset:
+    """The same cube, with its lazy variables computed into ``store`` unless they already are."""
+    lazy = [name for name, values in cube.data_vars.items() if values.chunks is not None]
+    if not lazy:
+        return cube
+    if not (store / ".zmetadata").exists():
+        write_zarr(cube[lazy].reset_coords(drop=True), str(store))
+    stored = xr.open_zarr(store, decode_timedelta=False, mask_and_scale=False)
+    return cube.assign({name: cube[name].copy(data=stored[name].data) for name in lazy})
 
 
 def _stored_keys(store: str) -> set[str]:

@@ -52,13 +52,17 @@ def _terrain_tile(row: int, column: int) -> NDArray:
     return terrain[margin:-margin, margin:-margin].astype(np.float32)
 
 
-def _interpolate(tile_at: Callable[[int, int], NDArray], depth: int, lat: ArrayLike, lon: ArrayLike) -> NDArray:
+def _interpolate(
+    tile_at: Callable[[int, int], NDArray], depth: int, lat: ArrayLike, lon: ArrayLike
+) -> NDArray:
     """Bilinear values of a tiled map, of shape (depth, *lat.shape)."""
     lats, lons = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
     row = np.nan_to_num((90 - lats.ravel()) * _CELLS_PER_DEGREE - 0.5)
     column = np.nan_to_num((lons.ravel() + 180) * _CELLS_PER_DEGREE - 0.5)
     down, right = row - np.floor(row), column - np.floor(column)
-    weights = np.stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right])
+    weights = np.stack(
+        [(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right]
+    )
     placed = np.isfinite(lats + lons).ravel()
     rows = np.clip(np.floor(row).astype(int) + np.array([[0], [0], [1], [1]]), 0, _ROWS - 1)
     columns = (np.floor(column).astype(int) + np.array([[0], [1], [0], [1]])) % _COLUMNS

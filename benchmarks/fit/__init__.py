@@ -1,0 +1,1 @@
+"""Scripts that refit the coefficients which the package ships."""

@@ -1,0 +1,182 @@
+"""The area of an atlas: its boundary, its grid, and the elevation of the cells inside."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from geosolar.core.blocks import Output, map_pixels
+from geosolar.core.errors import InputError, warn
+from geosolar.core.grid import (
+    EARTH_RADIUS_KM,
+    WGS84,
+    crs_of,
+    latlon,
+    regular_grid,
+    transform_of,
+    unit_vectors,
+    with_crs,
+)
+from geosolar.core.outline import cells_inside, central_longitude, km_outside, near_longitude
+from geosolar.core.regrid import at_sites, regrid
+from geosolar.io.rasters import read_raster
+from geosolar.radiation.atmosphere import elevation_of
+
+DEFAULT_RESOLUTION = 0.05
+CHUNKS = {"y": 128, "x": 128}
+# Zones, regions and the web atlas each hold a layer in memory.
+MAX_ATLAS_CELLS = 50_000_000
+_LAYER_BANDS = 140
+
+
+@dataclass(frozen=True)
+class Area:
+    boundary: shapely.Geometry
+    # Metres, lazily; NaN marks the cells that the atlas leaves blank.
+    elevation: xr.DataArray
+    dem: xr.DataArray | None
+
+    def elevation_at(self, lat: NDArray, lon: NDArray) -> NDArray:
+        """The user's elevations at points; NaN where there are none."""
+        if self.dem is None:
+            return np.full(len(lat), np.nan)
+        return _above_sea_floor(at_sites(self.dem, lat, lon)).values
+
+
+def grid_over(boundary: shapely.Geometry, resolution: float | None) -> xr.Dataset:
+    grid = regular_grid(boundary.bounds, DEFAULT_RESOLUTION if resolution is None else resolution)
+    rows, columns = grid.sizes["y"], grid.sizes["x"]
+    if rows * columns > MAX_ATLAS_CELLS:
+        raise InputError(
+            f"At {resolution or DEFAULT_RESOLUTION:g}° the atlas would have {rows:,} × "
+            f"{columns:,} cells and take {rows * columns * _LAYER_BANDS * 4 / 1e9:,.0f} GB; the "
+            f"limit is {MAX_ATLAS_CELLS:,} cells. Use a coarser --resolution (0.05° is about 5 "
+            "km) or a smaller boundary."
+        )
+    if min(rows, columns) < 2:
+        raise InputError(f"The boundary spans {rows} × {columns} cells. Use a finer --resolution.")
+    return grid
+
+
+def own_grid(cube: xr.Dataset, boundary: shapely.Geometry | None) -> xr.Dataset | None:
+    """A cube's own cells over the boundary, north up, if they are square degrees of WGS 84."""
+    crs = crs_of(cube)
+    if crs is None or not crs.equals(WGS84, ignore_axis_order=True):
+        return None
+    try:
+        transform = transform_of(cube)
+    except InputError:
+        return None
+    size = abs(transform.a)
+    if not np.isclose(size, abs(transform.e), rtol=1e-3):
+        return None
+    y, x = np.sort(cube["y"].values)[::-1].astype(float), np.sort(cube["x"].values).astype(float)
+    if boundary is not None:
+        west, south, east, north = boundary.bounds
+        x = np.unique(near_longitude(x, (west + east) / 2))
+        y, x = (
+            y[(y > south - size / 2) & (y < north + size / 2)],
+            x[(x > west - size / 2) & (x < east + size / 2)],
+        )
+    return with_crs(xr.Dataset(coords={"y": y, "x": x}), WGS84) if min(y.size, x.size) > 1 else None
+
+
+def footprint(cube: xr.Dataset) -> shapely.Geometry:
+    """The box around a cube's cells."""
+    step = {dim: slice(None, None, max(1, cube.sizes[dim] // 500)) for dim in ("y", "x")}
+    if (grid := own_grid(cube, None)) is not None:
+        transform = transform_of(grid)
+        (west, north), (east, south) = (
+            transform * (0, 0),
+            transform * (grid.sizes["x"], grid.sizes["y"]),
+        )
+        return shapely.box(west, south, east, north)
+    lat, lon = (values.values.ravel() for values in latlon(cube.isel(step)))
+    return around_points(lat[np.isfinite(lat)], lon[np.isfinite(lat)]).envelope
+
+
+def around_points(lat: NDArray, lon: NDArray) -> shapely.Geometry:
+    return shapely.multipoints(
+        np.column_stack([near_longitude(lon, central_longitude(lon, lon)), lat])
+    ).convex_hull
+
+
+def within_reach(
+    boundary: shapely.Geometry, stations: xr.Dataset, reach_km: float
+) -> shapely.Geometry:
+    """The boundary without its remote islands, which no station could speak for."""
+    parts = shapely.get_parts(boundary)
+    lat, lon = stations["lat"].values, stations["lon"].values
+    # The stations nearest a part's middle settle it, which keeps thousands of islets quick.
+    middles = shapely.get_coordinates(shapely.centroid(parts))
+    count = min(20, len(lat))
+    _, nearest = KDTree(unit_vectors(lat, lon)).query(
+        unit_vectors(middles[:, 1], middles[:, 0]), count
+    )
+    reached = np.array(
+        [
+            km_outside(part, lat[near], lon[near]).min() <= reach_km
+            for part, near in zip(parts, nearest, strict=True)
+        ]
+    )
+    if not reached.any():
+        raise InputError(
+            f"No station lies within {reach_km:g} km of the boundary. Raise reach_km under "
+            "[kriging]."
+        )
+    if not reached.all():
+        warn(
+            f"{(~reached).sum()} part(s) of the boundary lie over {reach_km:g} km from every "
+            "station and are left out."
+        )
+    return shapely.multipolygons(parts[reached]) if not reached.all() else boundary
+
+
+def km_to_nearest(grid: xr.Dataset | xr.DataArray, stations: xr.Dataset) -> xr.DataArray:
+    tree = KDTree(unit_vectors(stations["lat"].values, stations["lon"].values))
+
+    def kernel(lat: NDArray, lon: NDArray) -> NDArray:
+        return (
+            2
+            * EARTH_RADIUS_KM
+            * np.arcsin(np.minimum(tree.query(unit_vectors(lat, lon))[0] / 2, 1))
+        )
+
+    return map_pixels(kernel, latlon(grid), {"km": Output()})["km"]
+
+
+def lay_out(boundary: shapely.Geometry, grid: xr.Dataset, dem_file: Path | None) -> Area:
+    cells = grid.assign(inside=cells_inside(boundary, grid)).chunk(CHUNKS)
+    dem = None if dem_file is None else read_raster(dem_file)
+    if dem is not None:
+        if dem.ndim != 2:
+            raise InputError(f"{dem_file} has several bands, but elevation is one.")
+        cells["elevation"] = _above_sea_floor(regrid(dem, grid)).chunk(CHUNKS)
+        given = cells["elevation"].where(cells["inside"])
+        covered, highest = (
+            float(given.count() / cells["inside"].sum()),
+            float(given.fillna(0).max()),
+        )
+        if covered == 0 or highest > 8900:
+            cause = (
+                "does not cover the boundary"
+                if covered == 0
+                else f"reaches {highest:,.0f}, so it is not in metres"
+            )
+            raise InputError(f"{dem_file} {cause}. Give elevations in metres over the area.")
+        if covered < 0.95:
+            warn(
+                f"{dem_file.name} covers {covered:.0%} of the area; pvlib's elevations fill the "
+                "rest."
+            )
+    elevation = elevation_of(cells).where(cells["inside"]).astype(np.float32)
+    return Area(boundary, elevation.assign_attrs(long_name="Elevation", units="m"), dem)
+
+
+def _above_sea_floor(elevation: xr.DataArray) -> xr.DataArray:
+    """Relief models hold the depth of the sea, which would pull a coastal cell far under it."""
+    return elevation.clip(min=0)

@@ -1,0 +1,128 @@
+"""The stages of an atlas that rest on stations: sunshine, irradiation and weather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from geosolar.core.errors import warn
+from geosolar.core.units import CELSIUS
+from geosolar.pipeline.area import Area
+from geosolar.pipeline.recipe import Recipe
+from geosolar.radiation.sunshine_models import Climate
+from geosolar.stations.gaps import fill_months
+from geosolar.stations.irradiation import Conversion, choose_conversion, irradiation_layers
+from geosolar.stations.places import Places
+from geosolar.stations.pooled import PooledField
+from geosolar.stations.quality import named
+from geosolar.stations.selection import MIN_MONTHS, MIN_STATIONS, with_enough_sunshine
+from geosolar.stations.sunshine import SunshineFit, fit_sunshine, krige
+
+# °C lost per metre of height in the standard atmosphere.
+_LAPSE_RATES = {"temp_air": 0.0065, "relative_humidity": 0.0}
+_WEATHER_ATTRS = {
+    "temp_air": {
+        "long_name": "Air temperature",
+        "units": CELSIUS,
+        "source": "kriged from stations",
+    },
+    "relative_humidity": {"long_name": "Relative humidity", "units": "1"},
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    """The stations in and near the area, and all that was fitted to them."""
+
+    offered: xr.Dataset
+    # Those of them with enough sunshine to krige; the fit's arrays follow these.
+    usable: xr.Dataset
+    places: Places
+    fit: SunshineFit
+    climate: Climate
+    conversion: Conversion
+    conversion_scores: dict[str, float]
+
+    @property
+    def fraction(self) -> np.ndarray:
+        """The measured sunshine fraction by (month, station)."""
+        return _fraction(self.usable, self.climate)
+
+
+def _fraction(stations: xr.Dataset, climate: Climate) -> np.ndarray:
+    return stations["sunshine"].values / np.where(
+        climate.day_length > 0, climate.day_length, np.nan
+    )
+
+
+def places_of(stations: xr.Dataset, area: Area) -> Places:
+    """With the map's terrain and not their own height, as that is what the grid will offer."""
+    lat, lon = stations["lat"].values, stations["lon"].values
+    return Places.at(lat, lon, area.elevation_at(lat, lon))
+
+
+def _own_elevation(stations: xr.Dataset, places: Places) -> np.ndarray:
+    return np.where(
+        np.isnan(stations["elevation"].values), places.elevation, stations["elevation"].values
+    )
+
+
+def fit_network(stations: xr.Dataset, area: Area, recipe: Recipe) -> Network:
+    usable = with_enough_sunshine(stations)
+    places = places_of(usable, area)
+    listed = {
+        key: stations["site"][named(stations, getattr(recipe.quality, key), key)]
+        for key in ("keep", "drop")
+    }
+    chosen = {key: np.isin(usable["site"], ids) for key, ids in listed.items()}
+    fit = fit_sunshine(
+        places, usable["sunshine"].values.T, recipe.kriging, recipe.quality, **chosen
+    )
+    nothing = usable["sunshine"] * np.nan
+    weather = [usable.get(name, nothing).values for name in _LAPSE_RATES]
+    climate = Climate.at(places.lat, places.lon, _own_elevation(usable, places), *weather)
+    sound = np.where(fit.weights > 0.5, usable.get("ghi", nothing).values, np.nan)
+    conversion, scores = choose_conversion(
+        recipe.irradiation.model, _fraction(usable, climate), climate, sound
+    )
+    if conversion.name == "angstrom-mefti":
+        warn(
+            "The angstrom-mefti coefficients are for comparison only: they overstate Algeria's GHI "
+            "by about a fifth, with steps between their latitude bands."
+        )
+    return Network(stations, usable, places, fit, climate, conversion, scores)
+
+
+def krige_weather(stations: xr.Dataset, name: str, area: Area) -> xr.DataArray | None:
+    """Monthly temperature or humidity on the grid, if enough stations have it."""
+    if name not in stations:
+        return None
+    known = stations.isel(site=(stations[name].count("month") >= MIN_MONTHS).values)
+    if known.sizes["site"] < MIN_STATIONS or known[name].count("site").min() == 0:
+        warn(f"Fewer than {MIN_STATIONS} stations have a year of {name}, so it is not mapped.")
+        return None
+    places, lapse = places_of(known, area), _LAPSE_RATES[name]
+    at_sea_level = known[name].values + lapse * _own_elevation(known, places)
+    field = PooledField(places, fill_months(places, at_sea_level.T))
+    mapped = krige(field, area.elevation)["mean"] - np.float32(lapse) * area.elevation
+    if name == "relative_humidity":
+        mapped = mapped.clip(0, 1)
+    return mapped.assign_attrs(_WEATHER_ATTRS[name])
+
+
+def sunshine_and_irradiation(
+    network: Network, kriged: xr.Dataset, site: xr.Dataset, area: Area, diffuse: str
+) -> xr.Dataset:
+    """``site`` holds the elevation and any temperature."""
+    needs_humidity = network.conversion.name in ("garg", "hussain")
+    humidity = krige_weather(network.offered, "relative_humidity", area) if needs_humidity else None
+    if humidity is not None and "temp_air" in site:
+        site = site.assign(relative_humidity=humidity)
+    else:
+        site = site[["elevation"]]
+        # Fails here, with its reason, and not in the middle of the run.
+        bare = Climate.at(network.places.lat, network.places.lon, network.places.elevation)
+        network.conversion.clearness(network.fraction, bare)
+    return irradiation_layers(
+        kriged, site, network.conversion, diffuse, network.fit.month_correlation
+    )

@@ -1,0 +1,84 @@
+"""Merge gridded irradiance with stations, by kriging the stations' residuals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.blocks import Output, map_pixels
+from geosolar.core.errors import warn
+from geosolar.core.regrid import at_sites
+from geosolar.core.scores import rmse
+from geosolar.core.time import mid_times, month_of
+from geosolar.pipeline.area import Area
+from geosolar.pipeline.from_stations import Network
+from geosolar.stations.gaps import fill_months
+from geosolar.stations.pooled import PooledField
+from geosolar.stations.selection import MIN_STATIONS
+from geosolar.stations.sunshine import krige
+
+# Below this, in kWh/m² a day, a ratio of two months is noise.
+_LEAST_GHI = 0.2
+_MOST_LOG_RATIO = np.log(2)
+
+
+@dataclass(frozen=True)
+class Correction:
+    # By month and cell: the ``factor`` on the grid's GHI, and its relative ``std``.
+    maps: xr.Dataset
+    report: dict[str, Any]
+
+
+def station_correction(
+    monthly_ghi: xr.DataArray, network: Network, area: Area
+) -> Correction | None:
+    """Krige the log ratio of the stations' GHI, measured or from sunshine, to the grid's."""
+    climate, places = network.climate, network.places
+    ground = network.conversion.clearness(network.fraction, climate) * climate.extraterrestrial
+    if "ghi" in network.usable:
+        ground = np.where(network.usable["ghi"].notnull(), network.usable["ghi"], ground)
+    gridded = at_sites(monthly_ghi, places.lat, places.lon).transpose("month", "site").values
+    bright = (ground > _LEAST_GHI) & (gridded > _LEAST_GHI)
+    ratios = np.log(np.where(bright, ground, np.nan) / gridded).T
+    usable = bright.any(axis=0) & (network.fit.weights > 0.5)
+    if usable.sum() < MIN_STATIONS:
+        warn(
+            f"Only {usable.sum()} sound station(s) lie on the irradiance grid, and merging needs "
+            f"{MIN_STATIONS}. The irradiation layers come from the grid alone."
+        )
+        return None
+    ratios = ratios[usable]
+    field = PooledField(places[usable], fill_months(places[usable], ratios))
+    kriged = krige(field, area.elevation)
+    level = float(np.exp(np.nanmedian(ratios)))
+    if not 0.85 < level < 1.15:
+        warn(
+            f"The stations read {level - 1:+.0%} against the gridded irradiance, which is "
+            "corrected towards them. Check that both are sound and cover like periods."
+        )
+    report = {
+        "stations": int(usable.sum()),
+        "median_station_to_grid_ratio": level,
+        "relative_rmse_before": rmse(ratios, 0),
+        "relative_rmse_after_leave_one_out": rmse(field.residuals + 0 * ratios, 0),
+    }
+    factor = np.exp(kriged["mean"].clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+    return Correction(xr.Dataset({"factor": factor, "std": kriged["std"]}), report)
+
+
+def _scale(ghi: NDArray, factor: NDArray, month: NDArray) -> NDArray:
+    return ghi * factor[month - 1]
+
+
+def corrected(cube: xr.Dataset, factor: xr.DataArray) -> xr.Dataset:
+    """The cube with its GHI scaled; its own direct and diffuse no longer add up, and go."""
+    ghi = cube["ghi"]
+    if "month" in ghi.dims:
+        scaled = (ghi * factor).assign_attrs(ghi.attrs)
+    else:
+        month = xr.DataArray(month_of(mid_times(cube)), dims="time")
+        outputs = {"ghi": Output(("time",), attrs=ghi.attrs)}
+        scaled = map_pixels(_scale, [ghi, factor, month], outputs, stream_time=True)["ghi"]
+    return cube.drop_vars(["dni", "dhi"], errors="ignore").assign(ghi=scaled)

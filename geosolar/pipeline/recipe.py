@@ -1,0 +1,177 @@
+"""The recipe: what an atlas is made from, and how."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from geosolar._version import FORMAT_VERSION
+from geosolar.core.errors import InputError, about, suggestion
+from geosolar.core.settings import Settings
+from geosolar.io.decoding import decode, read_bytes
+from geosolar.io.provenance import is_url
+from geosolar.photovoltaics.settings import PvSettings
+from geosolar.pipeline.images import ImagesSettings
+from geosolar.screening.settings import ScreeningSettings
+from geosolar.sizing.settings import SizingSettings
+from geosolar.stations.irradiation import IrradiationSettings
+from geosolar.stations.settings import KrigingSettings, QualitySettings, ZoneSettings
+
+RECIPE_NAME = "atlas.toml"
+
+
+class Recipe(Settings):
+    """Files are named relative to the recipe."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="The layout of this file.")
+    title: str | None = Field(None, description="Printed on the maps.", examples=["My country"])
+    stations: tuple[Path, ...] = Field(
+        (),
+        description="Sunshine stations: one file, a folder or a list.",
+        examples=["stations.csv"],
+    )
+    boundary: Path | None = Field(
+        None, description="Polygons of the area to map.", examples=["boundary.gpkg"]
+    )
+    regions: Path | None = Field(
+        None,
+        description="Polygons to rank; by default the boundary's.",
+        examples=["provinces.gpkg"],
+    )
+    name_column: str | None = Field(None, description="The regions' names.", examples=["name"])
+    irradiance: str | None = Field(
+        None,
+        description="A GHI grid, in place of or merged with the stations.",
+        examples=["ghi.zarr"],
+    )
+    resolution: float | None = Field(
+        None,
+        description="Cell size in degrees; by default 0.05, or that of the irradiance grid.",
+        examples=[0.05],
+    )
+    layers: tuple[str, ...] = Field(
+        (), description="The layers to make; by default all.", examples=[["ghi", "pvout"]]
+    )
+    elevation: Path | None = Field(
+        None, description="Elevations in metres; by default pvlib's 5′ map.", examples=["dem.tif"]
+    )
+    temperature_stations: Path | None = Field(
+        None,
+        description="Monthly air temperatures, if not in the stations' table.",
+        examples=["temperature.csv"],
+    )
+    sunshine_unit: str | None = Field(
+        None,
+        description="h/day, h/month, min/day, fraction or percent, where the table is ambiguous.",
+        examples=["h/day"],
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="dmy or mdy, for dates such as 01/02/2024.", examples=["dmy"]
+    )
+    sources: tuple[str, ...] = Field(
+        (), description="Credits for the maps.", examples=[["Sunshine: national weather service"]]
+    )
+    quality: QualitySettings = QualitySettings()
+    kriging: KrigingSettings = KrigingSettings()
+    zones: ZoneSettings = ZoneSettings()
+    irradiation: IrradiationSettings = IrradiationSettings()
+    images: ImagesSettings | None = None
+    pv: PvSettings = PvSettings.checked({})
+    sizing: SizingSettings = SizingSettings.checked({})
+    screening: ScreeningSettings = ScreeningSettings.checked({})
+
+    @field_validator("stations", "sources", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | Path) else given
+
+    @field_validator("layers", mode="before")
+    @classmethod
+    def _comma_separated(cls, given: Any) -> Any:
+        return given.replace(",", " ").lower().split() if isinstance(given, str) else given
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError("A later release wrote this recipe. Upgrade geosolar")
+        return version
+
+    def overridden(self, options: Mapping[str, Any]) -> "Recipe":
+        """With these keys replaced; a mapping updates its section, and None changes nothing."""
+        values = self.model_dump(exclude_unset=True)
+        for key, value in options.items():
+            if isinstance(value, Mapping):
+                value = (values.get(key) or {}) | {k: v for k, v in value.items() if v is not None}
+            if value is not None and value != {}:
+                values[key] = value
+        return Recipe.checked(values)
+
+    def files(self) -> list[str]:
+        """Every file, folder, pattern or URL that it reads."""
+        images = self.images.paths if self.images else ()
+        return [*map(str, _paths_in(self)), *filter(None, [self.irradiance]), *map(str, images)]
+
+
+def ready_made() -> dict[str, Path]:
+    """The recipes that ship with geosolar, by name."""
+    folder = Path(str(files("geosolar.regions")))
+    return {recipe.parent.name: recipe for recipe in sorted(folder.glob(f"*/{RECIPE_NAME}"))}
+
+
+def find_recipe(recipe: str | Path) -> Path:
+    """A recipe file, a folder that holds one, or else a ready-made country."""
+    path = Path(recipe)
+    for candidate in (path, path / RECIPE_NAME, ready_made().get(str(recipe).lower())):
+        if candidate is not None and candidate.is_file():
+            return candidate
+    raise InputError(
+        f"'{recipe}' is neither a recipe file nor a ready-made country. "
+        + suggestion(str(recipe), ready_made())
+    )
+
+
+def load_recipe(recipe: str | Path) -> Recipe:
+    path = find_recipe(recipe)
+    with about(path):
+        text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
+        try:
+            loaded = Recipe.checked(tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"This is not valid TOML: {error}. Put text in straight quotes, write decimals "
+                "with a point, and use / in paths."
+            ) from error
+    folder = path.resolve().parent
+    located: dict[str, Any] = {}
+    if loaded.irradiance:
+        located["irradiance"] = _beside(loaded.irradiance, folder)
+    if loaded.images:
+        located["images"] = {"paths": [_beside(str(name), folder) for name in loaded.images.paths]}
+    return _resolved(loaded, folder).overridden(located)
+
+
+def _beside(name: str, folder: Path) -> str:
+    return name if is_url(name) else str(folder / Path(name).expanduser())
+
+
+def _resolved(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        return folder / value.expanduser()
+    if isinstance(value, Settings):
+        given = {key: _resolved(getattr(value, key), folder) for key in value.model_fields_set}
+        return value.model_copy(update=given)
+    if isinstance(value, list | tuple):
+        return type(value)(_resolved(item, folder) for item in value)
+    return value
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Settings | list | tuple):
+        for item in dict(value).values() if isinstance(value, Settings) else value:
+            yield from _paths_in(item)

@@ -1,0 +1,163 @@
+"""Open what a recipe names, and settle the area and the grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+import xarray as xr
+
+from geosolar.core.cube import as_cube
+from geosolar.core.errors import InputError, about, listed, warn
+from geosolar.core.grid import WGS84, is_grid
+from geosolar.io.reading import read
+from geosolar.io.stations import read_stations
+from geosolar.io.vectors import boundary_of, read_vectors
+from geosolar.pipeline import area as areas
+from geosolar.pipeline.area import Area
+from geosolar.pipeline.recipe import Recipe
+from geosolar.stations.selection import near_boundary, with_enough_sunshine
+
+# Without a boundary, the map reaches this many degrees past the outermost stations.
+_AROUND_STATIONS = 0.25
+# Past this, kriging has little but the network's mean and trend to go on.
+_THINLY_COVERED_KM = 300
+
+
+@dataclass(frozen=True)
+class Sources:
+    area: Area
+    regions: gpd.GeoDataFrame
+    stations: xr.Dataset | None
+    temperatures: xr.Dataset | None
+    irradiance: xr.Dataset | None
+
+
+def open_sources(recipe: Recipe, held: Mapping[str, Any]) -> Sources:
+    """``held`` are objects in memory that stand in for the recipe's files."""
+    stations, irradiance = (
+        _stations(recipe, held.get("stations")),
+        _irradiance(recipe, held.get("irradiance")),
+    )
+    if irradiance is not None and recipe.images is not None:
+        raise InputError("Give either an irradiance grid or [images], not both.")
+    gridded = irradiance is not None or recipe.images is not None
+    if stations is None and not gridded:
+        raise InputError(
+            "An atlas needs a source. Give a recipe (try: geosolar atlas algeria), --stations FILE "
+            "or --irradiance CUBE."
+        )
+    outlines = _shapes(held.get("boundary", recipe.boundary))
+    if outlines is None:
+        outlines = _shapes(_default_boundary(stations, irradiance))
+        assert outlines is not None
+    with about(recipe.boundary or "boundary"):
+        boundary = boundary_of(outlines)
+    if stations is not None:
+        with about(listed(file.name for file in recipe.stations) or "stations"):
+            stations = near_boundary(stations, boundary, recipe.kriging.margin_km)
+            usable = with_enough_sunshine(stations)
+        if not gridded:
+            boundary = areas.within_reach(boundary, usable, recipe.kriging.reach_km)
+    native = irradiance is not None and recipe.resolution is None
+    grid = areas.own_grid(irradiance, boundary) if native and irradiance is not None else None
+    area = areas.lay_out(
+        boundary,
+        grid if grid is not None else areas.grid_over(boundary, recipe.resolution),
+        recipe.elevation,
+    )
+    if stations is not None and not gridded:
+        area = _blank_out_of_reach(area, usable, recipe.kriging.reach_km)
+    temperatures = stations
+    if recipe.temperature_stations is not None:
+        temperatures = read_stations(
+            recipe.temperature_stations, date_order=recipe.date_order, variable="temp_air"
+        )
+        with about(recipe.temperature_stations):
+            temperatures = near_boundary(temperatures, boundary, recipe.kriging.margin_km)
+    regions = _shapes(held.get("regions", recipe.regions))
+    return Sources(
+        area, outlines if regions is None else regions, stations, temperatures, irradiance
+    )
+
+
+def _stations(recipe: Recipe, held: xr.Dataset | xr.DataArray | None) -> xr.Dataset | None:
+    if held is None:
+        if not recipe.stations:
+            return None
+        return read_stations(
+            recipe.stations, sunshine_unit=recipe.sunshine_unit, date_order=recipe.date_order
+        )
+    stations = as_cube(held, needs=("sunshine",))
+    if stations["sunshine"].dims != ("month", "site") or stations.sizes["month"] != 12:
+        raise InputError(
+            "Stations need 'sunshine' in hours a day on (month, site). See read_stations."
+        )
+    ids = stations["site"].values.astype(str)
+    defaults = {"name": ("site", ids), "elevation": ("site", np.full(ids.size, np.nan))}
+    stations = stations.set_coords([key for key in defaults if key in stations])
+    return stations.assign_coords(
+        {"site": ids} | {k: v for k, v in defaults.items() if k not in stations}
+    ).load()
+
+
+def _irradiance(recipe: Recipe, held: xr.Dataset | xr.DataArray | None) -> xr.Dataset | None:
+    if held is None and recipe.irradiance is None:
+        return None
+    with about(recipe.irradiance or "irradiance"):
+        cube = as_cube(read(str(recipe.irradiance)) if held is None else held, needs=("ghi",))
+        if not is_grid(cube) or cube["ghi"].ndim != 3:
+            raise InputError(
+                "An atlas needs a grid of GHI by month or in time. For sites, use 'geosolar pv'."
+            )
+    wanted = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+    return cube[[name for name in wanted if name in cube.data_vars]]
+
+
+def _shapes(given: Any) -> gpd.GeoDataFrame | None:
+    if given is None or isinstance(given, gpd.GeoDataFrame):
+        return given
+    if isinstance(given, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=given)
+    if isinstance(given, shapely.Geometry):
+        return gpd.GeoDataFrame({"name": ["Whole area"]}, geometry=[given], crs=WGS84)
+    return read_vectors(given)
+
+
+def _default_boundary(
+    stations: xr.Dataset | None, irradiance: xr.Dataset | None
+) -> shapely.Geometry:
+    if irradiance is not None:
+        return areas.footprint(irradiance)
+    if stations is None:
+        raise InputError("An atlas from images needs a boundary. Give polygons with --boundary.")
+    warn("With no --boundary, the map covers the area that the stations span.")
+    return areas.around_points(stations["lat"].values, stations["lon"].values).buffer(
+        _AROUND_STATIONS
+    )
+
+
+def _blank_out_of_reach(area: Area, stations: xr.Dataset, reach_km: float) -> Area:
+    distance = (
+        areas.km_to_nearest(area.elevation, stations).where(area.elevation.notnull()).compute()
+    )
+    blank, thin = (
+        float((distance > km).sum() / distance.count()) for km in (reach_km, _THINLY_COVERED_KM)
+    )
+    if blank:
+        warn(
+            f"{blank:.1%} of the area lies over {reach_km:g} km from every station and is left "
+            "blank."
+        )
+    if thin > 0.1:
+        warn(
+            f"{thin:.0%} of the area lies over {_THINLY_COVERED_KM} km from the nearest station. "
+            "Read the maps there together with sunshine_std and ghi_std."
+        )
+    return (
+        replace(area, elevation=area.elevation.where(distance.chunk(areas.CHUNKS) <= reach_km))
+        if blank
+        else area
+    )

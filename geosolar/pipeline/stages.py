@@ -1,0 +1,225 @@
+"""The atlas's layers, stage by stage. Each stage is kept on disk, which bounds memory and lets a
+broken run go on from where it stopped."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from geosolar.core.errors import InputError, about, suggestion
+from geosolar.core.progress import step
+from geosolar.core.regrid import regrid
+from geosolar.core.time import MONTHS, yearly_total
+from geosolar.io.rasters import read_raster
+from geosolar.io.zarr_store import checkpoint
+from geosolar.photovoltaics.layers import yield_layers
+from geosolar.photovoltaics.power import with_temperature
+from geosolar.pipeline import from_stations, merging, station_report
+from geosolar.pipeline.area import CHUNKS
+from geosolar.pipeline.from_stations import Network
+from geosolar.pipeline.images import irradiance_on_grid
+from geosolar.pipeline.recipe import Recipe
+from geosolar.pipeline.sizing_inputs import read_sizing_files
+from geosolar.pipeline.sources import Sources
+from geosolar.radiation.period_totals import monthly_climatology
+from geosolar.sizing.layers import LAYERS as SIZING_LAYERS
+from geosolar.sizing.layers import sizing_layers
+from geosolar.stations.sunshine import krige
+from geosolar.stations.zones import find_zones
+
+_STATION_LAYERS = ("sunshine", "sunshine_std", "zones", "ghi_std")
+_YIELD_LAYERS = ("gti", "pvout", "optimal_tilt")
+LAYERS = (
+    "ghi",
+    "dni",
+    "dhi",
+    *_STATION_LAYERS,
+    *_YIELD_LAYERS,
+    *SIZING_LAYERS,
+    "elevation",
+    "eligible",
+)
+
+
+def wanted_layers(recipe: Recipe, has_stations: bool) -> set[str]:
+    """The layers asked for, by their yearly names; each brings its monthly form along."""
+    asked = {name.removesuffix("_monthly") for name in recipe.layers}
+    for name in sorted(asked):
+        if name not in LAYERS:
+            raise InputError(f"Unknown layer '{name}'. {suggestion(name, LAYERS)}")
+        if name in _STATION_LAYERS and not has_stations:
+            raise InputError(f"The layer '{name}' needs sunshine stations. Give --stations.")
+    return asked or set(LAYERS)
+
+
+@dataclass
+class Stages:
+    """Builds ``layers`` and what goes with them, in the folder ``scratch``."""
+
+    recipe: Recipe
+    sources: Sources
+    wanted: set[str]
+    scratch: Path
+    layers: xr.Dataset = field(default_factory=xr.Dataset)
+    stations: gpd.GeoDataFrame | None = None
+    zones: gpd.GeoDataFrame | None = None
+    report: dict[str, Any] = field(default_factory=lambda: {"methods": {}, "validation": []})
+
+    def run(self) -> None:
+        sizing_files = read_sizing_files(self.recipe.sizing, self.recipe.date_order)
+        site = self._site()
+        self.layers = site[["elevation"]]
+        network = None if self.sources.stations is None else self._from_stations(site)
+        gridded = self._gridded(site)
+        if gridded is not None:
+            supply = self._from_grid(gridded, network)
+        else:
+            supply = site.assign(ghi=self.layers["ghi_monthly"], dhi=self.layers["dhi_monthly"])
+            if self._needs(*_YIELD_LAYERS, "eligible"):
+                self._add_yield(yield_layers(supply, self.recipe.pv))
+        # A record that lacks a season is sized only on request, and then with a warning.
+        if self._needs(*SIZING_LAYERS) and ("ghi" in self.layers or self.recipe.layers):
+            sized = sizing_layers(
+                supply, self.recipe.sizing, self.recipe.pv, self._keep_supply, **sizing_files
+            )
+            self._add("Sizing off-grid systems", sized)
+            self.report["methods"]["Off-grid systems"] = (
+                f"The cheapest system for {sized['pv_kwp'].attrs['comment']}."
+            )
+
+    def _needs(self, *names: str) -> bool:
+        return bool(self.wanted.intersection(names))
+
+    def _keep(self, label: str, cube: xr.Dataset) -> xr.Dataset:
+        with step(label):
+            return checkpoint(cube, self.scratch / f"{label.lower().replace(' ', '-')}.zarr")
+
+    def _keep_supply(self, cube: xr.Dataset) -> xr.Dataset:
+        return self._keep("Reordering the record", cube)
+
+    def _add(self, label: str, layers: xr.Dataset) -> None:
+        self.layers = self.layers.assign(self._keep(label, layers).data_vars)
+
+    def _add_yield(self, layers: xr.Dataset) -> None:
+        self._add("Computing PV yield", layers)
+        self.report["pv"] = {
+            key: value for key, value in layers.attrs.items() if key != "simulated"
+        }
+        described = "; ".join(
+            f"{key.replace('_', ' ')}: {value}" for key, value in self.report["pv"].items()
+        )
+        self.report["methods"]["PV yield"] = f"{described[:1].upper()}{described[1:]}."
+
+    def _site(self) -> xr.Dataset:
+        """Elevation, and air temperature where a raster or the stations give it."""
+        area, raster = self.sources.area, self.recipe.pv.temperature
+        site = area.elevation.to_dataset(name="elevation")
+        if raster is not None:
+            with about(raster):
+                site = with_temperature(site, read_raster(raster))
+        elif self.sources.temperatures is not None:
+            air = from_stations.krige_weather(self.sources.temperatures, "temp_air", area)
+            site = site if air is None else site.assign(temp_air=air)
+        return self._keep("Laying out the grid", site)
+
+    def _from_stations(self, site: xr.Dataset) -> Network:
+        assert self.sources.stations is not None
+        area = self.sources.area
+        network = from_stations.fit_network(self.sources.stations, area, self.recipe)
+        self.report |= station_report.describe_stations(network, self.recipe)
+        self.stations = station_report.station_points(network, area.boundary.envelope.centroid.x)
+        kriged = self._keep("Kriging sunshine", krige(network.fit.field, site["elevation"]))
+        diffuse = self.recipe.irradiation.diffuse
+        self._add(
+            "Deriving irradiation",
+            from_stations.sunshine_and_irradiation(network, kriged, site, area, diffuse),
+        )
+        if self._needs("zones"):
+            inside = network.places[network.usable["km_outside"].values <= 30]
+            profiles = network.fit.field.predict(inside)[0].T
+            zoning = find_zones(
+                kriged["mean"], self.layers["sunshine_monthly"], profiles, self.recipe.zones.count
+            )
+            self.layers["zones"] = zoning.zones
+            self.zones = station_report.zone_polygons(zoning, area.boundary)
+            self.report["zones"] = station_report.describe_zones(
+                zoning, self.zones, network.offered
+            )
+            self.report["methods"]["Zones"] = (
+                "k-means on the monthly sunshine fractions, numbered by rising sunshine."
+            )
+            if (agreement := self.report["zones"].get("adjusted_rand_index")) is not None:
+                label = "Agreement with the published zones (adjusted Rand index)"
+                self.report["validation"].append(
+                    {"label": label, "value": round(agreement, 2), "unit": ""}
+                )
+        return network
+
+    def _gridded(self, site: xr.Dataset) -> xr.Dataset | None:
+        """The images' or the given GHI on the atlas's cells, with the site's own variables."""
+        if self.recipe.images is not None:
+            cube, self.report["images"] = irradiance_on_grid(
+                self.recipe.images, site[["elevation"]]
+            )
+            cube = self._keep("Retrieving irradiance", cube[["ghi"]])
+            self.report["methods"]["Irradiation"] = "From geostationary satellite images."
+        elif self.sources.irradiance is not None:
+            given = self.sources.irradiance.drop_vars("elevation", errors="ignore")
+            same = (
+                all(
+                    np.array_equal(given[dim].sortby(dim), site[dim].sortby(dim))
+                    for dim in ("y", "x")
+                )
+                and "spatial_ref" in given.coords
+            )
+            cube = given.sel(y=site["y"], x=site["x"]) if same else regrid(given, site)
+            self.report["methods"]["Irradiation"] = "From the given grid of irradiance."
+        else:
+            return None
+        if "simulated" in cube.attrs:
+            self.layers.attrs["simulated"] = self.report["simulated"] = cube.attrs["simulated"]
+        inside = site["elevation"].notnull().compute()
+        cube = cube.drop_vars("spatial_ref").assign(ghi=cube["ghi"].where(inside))
+        if "temp_air" in cube and self.recipe.pv.temperature is None:
+            site = site[["elevation"]]
+        return cube.assign(site.data_vars)
+
+    def _from_grid(self, cube: xr.Dataset, network: Network | None) -> xr.Dataset:
+        self.layers = self.layers.drop_vars(["ghi", "dni", "dhi", "ghi_std"], errors="ignore")
+        self.layers = self.layers.drop_vars(
+            [f"{n}_monthly" for n in ("ghi", "dni", "dhi", "ghi_std")], errors="ignore"
+        )
+        correction = None
+        if network is not None:
+            means = monthly_climatology(cube[["ghi"]]).reindex(month=MONTHS)[["ghi"]]
+            means = self._keep("Averaging the grid by month", means.chunk(CHUNKS))
+            correction = merging.station_correction(means["ghi"], network, self.sources.area)
+        if correction is not None:
+            maps = self._keep("Kriging residuals", correction.maps)
+            cube = merging.corrected(cube, maps["factor"])
+            self.report["merging"] = correction.report
+            self.report["methods"]["Irradiation"] += (
+                " Corrected towards the stations by kriging the residuals."
+            )
+        self._add_yield(yield_layers(cube, self.recipe.pv, components=True))
+        monthly = self.layers["ghi_monthly"]
+        if not monthly.count():
+            raise InputError(
+                "The irradiance has no month of values inside the boundary. Check that the two "
+                "overlap."
+            )
+        if correction is not None:
+            attrs = monthly.attrs | {
+                "long_name": "Standard deviation of global horizontal irradiation"
+            }
+            self.layers["ghi_std_monthly"] = (monthly * maps["std"]).assign_attrs(attrs)
+            if "ghi" in self.layers:
+                # Errors are taken to persist through the year, which cannot understate the sum's.
+                yearly = yearly_total(self.layers["ghi_std_monthly"])
+                self.layers["ghi_std"] = yearly.assign_attrs(
+                    attrs, units=self.layers["ghi"].attrs["units"]
+                )
+        return cube

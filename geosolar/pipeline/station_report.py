@@ -1,0 +1,171 @@
+"""What an atlas says about its stations and zones: the report's parts and the vector layers."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+from rasterio.features import shapes
+
+from geosolar.core.errors import listed, warn
+from geosolar.core.grid import WGS84, transform_of
+from geosolar.core.outline import near_longitude
+from geosolar.core.scores import rmse
+from geosolar.core.time import DAYS_IN_MONTH, MONTH_NAMES
+from geosolar.pipeline.from_stations import Network
+from geosolar.pipeline.recipe import Recipe
+from geosolar.screening.shapes import area_km2
+from geosolar.stations.zones import Zoning
+
+_MONTH_COLUMNS = [name.lower() for name in MONTH_NAMES]
+_KRIGING = {
+    "pooled": "Kriging of the sunshine fraction, the months pooled as harmonics, with elevation "
+    "and nearness to the sea as drifts.",
+    "ordinary": "Ordinary kriging of each month's sunshine fraction.",
+    "pykrige": "Ordinary kriging of each month's sunshine fraction, by PyKrige.",
+}
+
+
+def _statuses(network: Network) -> pd.Series:
+    weights = network.fit.weights
+    status = np.select([weights == 0, weights < 1], ["dropped", "down-weighted"], "used")
+    return pd.Series(status, network.usable["site"].values)
+
+
+def describe_stations(network: Network, recipe: Recipe) -> dict[str, Any]:
+    """The report's ``stations``, ``kriging``, ``irradiation``, ``validation`` and ``methods``."""
+    fit, usable, status = network.fit, network.usable, _statuses(network)
+    reasons = {index: why.reason for index, why in fit.suspects.items()}
+    for index in np.flatnonzero(fit.weights == 0):
+        reasons.setdefault(int(index), "The recipe leaves it out.")
+    suspect = [
+        {
+            "id": usable["site"].values[index],
+            **{key: usable[key].values[index] for key in ("name", "lat", "lon")},
+            "action": status.iloc[index].replace("used", "kept"),
+            "weight": round(fit.weights[index], 3),
+            "reason": reason,
+        }
+        for index, reason in reasons.items()
+    ]
+    if fit.suspects:
+        names = listed(
+            f"{entry['name']} ({entry['action']})" for entry in suspect[: len(fit.suspects)]
+        )
+        warn(f"Stations that disagree with their neighbours: {names}. See report.json.")
+    error = rmse(fit.errors, 0)
+    known = np.isfinite(fit.errors)
+    covered = float(np.mean(np.abs(fit.errors[known]) <= 1.96 * fit.error_std[known]))
+    validation = [
+        {
+            "label": "Sunshine RMSE, each station predicted from the others",
+            "value": round(error, 2),
+            "unit": "h/day",
+        },
+        {
+            "label": "Station months inside their 95% interval",
+            "value": round(100 * covered, 1),
+            "unit": "%",
+        },
+    ]
+    conversion = network.conversion
+    if conversion.name in network.conversion_scores:
+        score = round(100 * network.conversion_scores[conversion.name], 1)
+        validation.append(
+            {"label": "Monthly GHI nRMSE at pyranometers left out", "value": score, "unit": "%"}
+        )
+    without = set(network.offered["site"].values) - set(usable["site"].values)
+    return {
+        "stations": {
+            "count": network.offered.sizes["site"],
+            "used": int((fit.weights > 0).sum()),
+            "outside_boundary": int((usable["km_outside"] > 0).sum()),
+            "without_data": network.offered["name"].sel(site=sorted(without)).values
+            if without
+            else [],
+            "suspect": suspect,
+        },
+        "kriging": {
+            "method": recipe.kriging.method,
+            "leave_one_out_rmse_hours": error,
+            "interval_coverage": covered,
+            "parameters": fit.field.describe(),
+        },
+        "irradiation": {
+            "model": conversion.name,
+            "intercept": conversion.intercept,
+            "slope": conversion.slope,
+            "relative_error": conversion.relative_error,
+            "monthly_nrmse_at_pyranometers": network.conversion_scores,
+            "diffuse": recipe.irradiation.diffuse,
+        },
+        "validation": validation,
+        "methods": {
+            "Sunshine": _KRIGING[recipe.kriging.method],
+            "Irradiation": f"From sunshine by the {conversion.name} model, and split into direct "
+            f"and diffuse by the {recipe.irradiation.diffuse} model.",
+        },
+    }
+
+
+def station_points(network: Network, centre: float) -> gpd.GeoDataFrame:
+    stations = network.offered
+    hours = stations["sunshine"].values
+    table = pd.DataFrame(
+        {
+            "id": stations["site"].values,
+            "name": stations["name"].values,
+            "status": _statuses(network)
+            .reindex(stations["site"].values, fill_value="no data")
+            .to_numpy(),
+            "sunshine": DAYS_IN_MONTH @ hours,
+            **dict(zip(_MONTH_COLUMNS, hours, strict=True)),
+        }
+    )
+    points = shapely.points(near_longitude(stations["lon"].values, centre), stations["lat"].values)
+    return gpd.GeoDataFrame(table, geometry=points, crs=WGS84)
+
+
+def zone_polygons(zoning: Zoning, boundary: shapely.Geometry) -> gpd.GeoDataFrame:
+    """Each zone's outline within the boundary, with its mean hours a day by month."""
+    raster = np.ascontiguousarray(zoning.zones.values)
+    patches: dict[int, list[shapely.Geometry]] = {}
+    for shape, zone in shapes(raster, raster > 0, transform=transform_of(zoning.zones)):
+        patches.setdefault(int(zone), []).append(shapely.geometry.shape(shape))
+    numbers = sorted(patches)
+    outlines = [
+        shapely.union_all(patches[zone]).intersection(boundary).buffer(0) for zone in numbers
+    ]
+    table = {
+        "zone": numbers,
+        "name": [f"Zone {zone}" for zone in numbers],
+        "area_km2": area_km2(np.array(outlines)),
+        "sunshine": zoning.profiles @ DAYS_IN_MONTH,
+        **dict(zip(_MONTH_COLUMNS, zoning.profiles.T, strict=True)),
+    }
+    return gpd.GeoDataFrame(table, geometry=outlines, crs=WGS84)
+
+
+def describe_zones(
+    zoning: Zoning, polygons: gpd.GeoDataFrame, stations: xr.Dataset
+) -> dict[str, Any]:
+    """The report's ``zones``, with the agreement with any zones that the table publishes."""
+    described = {
+        "count": len(polygons),
+        "silhouette": zoning.silhouette,
+        "profiles": pd.DataFrame(polygons.drop(columns="geometry")).round(2).to_dict("records"),
+    }
+    if "published_zone" in stations.coords:
+        from sklearn.metrics import adjusted_rand_score
+
+        known = stations.isel(site=np.isfinite(stations["published_zone"].values))
+        lon = near_longitude(known["lon"].values, float(zoning.zones["x"].mean()))
+        _, nearest = polygons.sindex.nearest(
+            shapely.points(lon, known["lat"].values), return_all=False
+        )
+        described["adjusted_rand_index"] = adjusted_rand_score(
+            known["published_zone"].values, nearest
+        )
+    return described

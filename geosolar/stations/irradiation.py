@@ -1,0 +1,218 @@
+"""Maps of sunshine and irradiation from the kriged sunshine fraction."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from pydantic import Field
+
+from geosolar.core.blocks import Output, map_pixels, where_known
+from geosolar.core.errors import InputError, warn
+from geosolar.core.grid import latlon
+from geosolar.core.scores import rmse
+from geosolar.core.settings import Settings
+from geosolar.core.time import DAYS_IN_MONTH
+from geosolar.core.units import DAILY_IRRADIATION, YEARLY_IRRADIATION
+from geosolar.radiation import sunshine_models as models
+from geosolar.radiation.sunshine_models import Climate
+from geosolar.stations.sunshine import yearly_std
+
+_LEAST_MEASURED_MONTHS = 6
+# The published models' error against the Global Solar Atlas is about twice the world model's.
+_PUBLISHED_RELATIVE_ERROR = 0.08
+# A pyranometer network is itself no better than this.
+_LEAST_RELATIVE_ERROR = 0.02
+# Months this dark, in kWh/m² a day above the air, say nothing about clearness.
+_LEAST_EXTRATERRESTRIAL = 0.5
+
+
+class IrradiationSettings(Settings):
+    """From sunshine to irradiation."""
+
+    model: Literal[
+        "auto",
+        "world",
+        "world-fitted",
+        "angstrom-fao",
+        "angstrom-mefti",
+        "angstrom-fitted",
+        "garg",
+        "hussain",
+    ] = Field(
+        "auto",
+        description="auto, world, world-fitted, angstrom-fao, angstrom-mefti, angstrom-fitted, "
+        "garg or hussain. auto is world, or whichever best predicts the stations' measured GHI.",
+    )
+    diffuse: Literal["world", "liu-jordan", "frutos", "page"] = Field(
+        "world", description="Monthly diffuse fraction: world, liu-jordan, frutos or page."
+    )
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """A clearness model, with the straight line that fits it to pyranometers, if any."""
+
+    name: str
+    base: models.Model
+    relative_error: float
+    intercept: float = 0.0
+    slope: float = 1.0
+
+    def clearness(self, fraction: NDArray, climate: Climate) -> NDArray:
+        line = self.intercept + self.slope * self.base(fraction, climate)
+        return np.clip(line, *models.CLEARNESS_LIMITS)
+
+
+def _fraction_itself(fraction: NDArray, climate: Climate) -> NDArray:
+    return fraction
+
+
+_FITTED_BASES = {"world-fitted": models.world, "angstrom-fitted": _fraction_itself}
+
+
+def choose_conversion(
+    model: str, fraction: NDArray, climate: Climate, measured_ghi: NDArray
+) -> tuple[Conversion, dict[str, float]]:
+    """The conversion, and each candidate's monthly nRMSE at pyranometers that it did not see.
+
+    The arrays are by (month, station), with NaN where nothing was measured.
+    """
+    bright = np.where(
+        climate.extraterrestrial > _LEAST_EXTRATERRESTRIAL, climate.extraterrestrial, np.nan
+    )
+    clearness = np.where(np.isfinite(fraction), measured_ghi / bright, np.nan)
+    if (np.abs(clearness - 0.475) > 0.425).any():
+        warn("Measured GHI under 5% or over 90% of the extraterrestrial irradiation is left out.")
+        clearness[np.abs(clearness - 0.475) > 0.425] = np.nan
+    measured = np.isfinite(clearness)
+    if model in _FITTED_BASES and measured.sum() < _LEAST_MEASURED_MONTHS:
+        raise InputError(
+            f"The {model} model needs {_LEAST_MEASURED_MONTHS} or more months with both sunshine "
+            f"and measured GHI, and the stations have {measured.sum()}. Add a ghi column, or use "
+            "world."
+        )
+    testable = measured.any(axis=0).sum() >= 2 and measured.sum() >= 2 * _LEAST_MEASURED_MONTHS
+    names = [model] if model != "auto" else ["world", *(_FITTED_BASES if testable else ())]
+    conversions, scores = {}, {}
+    for name in names:
+        if name in _FITTED_BASES:
+            base = _FITTED_BASES[name]
+            intercept, slope, predicted = _fit_line(base(fraction, climate), clearness, bright)
+            yearly = np.nansum((predicted - clearness) * bright, axis=0)[measured.any(axis=0)]
+            yearly /= np.nansum(clearness * bright, axis=0)[measured.any(axis=0)]
+            error = (
+                max(rmse(yearly, 0), _LEAST_RELATIVE_ERROR)
+                if testable
+                else _PUBLISHED_RELATIVE_ERROR
+            )
+            conversions[name] = Conversion(name, base, error, intercept, slope)
+        else:
+            error = (
+                models.world_coefficients()["relative_error"]
+                if name == "world"
+                else _PUBLISHED_RELATIVE_ERROR
+            )
+            conversions[name] = Conversion(name, models.CLEARNESS_MODELS[name], error)
+            predicted = (
+                conversions[name].clearness(fraction, climate) if measured.any() else clearness
+            )
+        if np.isfinite(predicted + clearness).any():
+            scores[name] = rmse(predicted * bright, clearness * bright) / np.nanmean(
+                clearness * bright
+            )
+    return conversions[min(names, key=lambda name: scores.get(name, np.inf))], scores
+
+
+def _fit_line(x: NDArray, y: NDArray, extraterrestrial: NDArray) -> tuple[float, float, NDArray]:
+    """Least squares on irradiation, and each station's prediction from the other stations."""
+    known = np.isfinite(x + y)
+    weight = np.where(known, extraterrestrial**2, 0)
+    x0, y0 = np.where(known, x, 0), np.where(known, y, 0)
+    by_station = np.stack([(weight * term).sum(axis=0) for term in (1, x0, y0, x0 * x0, x0 * y0)])
+
+    def line(sums: NDArray) -> tuple[NDArray, NDArray]:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean_x, mean_y, mean_xx, mean_xy = sums[1:] / sums[0]
+            slope = (mean_xy - mean_x * mean_y) / (mean_xx - mean_x**2)
+        return mean_y - slope * mean_x, slope
+
+    total = by_station.sum(axis=1)
+    intercept, slope = line(total)
+    if not slope > 0:
+        raise InputError(
+            "The stations' measured GHI does not rise with their sunshine. Check both, or set "
+            'model = "world" under [irradiation].'
+        )
+    intercepts, slopes = line(total[:, None] - by_station)
+    return float(intercept), float(slope), intercepts + slopes * x
+
+
+_LAYERS = {
+    "sunshine": ("Sunshine duration", "h year-1", "h day-1"),
+    "sunshine_std": ("Standard deviation of sunshine duration", "h year-1", "h day-1"),
+    "ghi": ("Global horizontal irradiation", YEARLY_IRRADIATION, DAILY_IRRADIATION),
+    "ghi_std": (
+        "Standard deviation of global horizontal irradiation",
+        YEARLY_IRRADIATION,
+        DAILY_IRRADIATION,
+    ),
+    "dhi": ("Diffuse horizontal irradiation", YEARLY_IRRADIATION, DAILY_IRRADIATION),
+    "dni": ("Direct normal irradiation", YEARLY_IRRADIATION, DAILY_IRRADIATION),
+}
+
+
+def _kernel(
+    fraction: NDArray,
+    fraction_std: NDArray,
+    lat: NDArray,
+    lon: NDArray,
+    elevation: NDArray,
+    *weather: NDArray,
+    conversion: Conversion,
+    diffuse: str,
+    correlation: NDArray,
+) -> tuple[NDArray, ...]:
+    climate = Climate.at(lat, lon, elevation, *weather)
+    fraction = np.clip(fraction.astype(float), 0, 1)
+    clearness = conversion.clearness(fraction, climate)
+    ghi = clearness * climate.extraterrestrial
+    sensitivity = (conversion.clearness(fraction + 0.01, climate) - clearness) / 0.01
+    kriging_std = np.abs(sensitivity) * fraction_std * climate.extraterrestrial
+    dhi = ghi * np.clip(models.DIFFUSE_MODELS[diffuse](clearness, climate), 0, 1)
+    monthly = {
+        "sunshine": fraction * climate.day_length,
+        "sunshine_std": fraction_std * climate.day_length,
+        "ghi": ghi,
+        "ghi_std": np.hypot(kriging_std, conversion.relative_error * ghi),
+        "dhi": dhi,
+        "dni": (ghi - dhi) / models.beam_cosine(lat),
+    }
+    yearly = {name: DAYS_IN_MONTH @ values for name, values in monthly.items()}
+    yearly["sunshine_std"] = yearly_std(monthly["sunshine_std"], correlation)
+    yearly["ghi_std"] = np.hypot(
+        yearly_std(kriging_std, correlation), conversion.relative_error * yearly["ghi"]
+    )
+    return (*yearly.values(), *monthly.values())
+
+
+def irradiation_layers(
+    kriged: xr.Dataset, site: xr.Dataset, conversion: Conversion, diffuse: str, correlation: NDArray
+) -> xr.Dataset:
+    """The yearly and monthly layers, from the fraction's ``mean`` and ``std``.
+
+    ``site`` holds ``elevation``, and for Garg and Hussain ``temp_air`` and ``relative_humidity``.
+    """
+    outputs = {
+        name: Output(attrs={"long_name": title, "units": unit})
+        for name, (title, unit, _) in _LAYERS.items()
+    } | {
+        f"{name}_monthly": Output(("month",), attrs={"long_name": title, "units": unit})
+        for name, (title, _, unit) in _LAYERS.items()
+    }
+    weather = [site[name] for name in ("temp_air", "relative_humidity") if name in site]
+    inputs = [kriged["mean"], kriged["std"], *latlon(kriged), site["elevation"], *weather]
+    kernel = partial(_kernel, conversion=conversion, diffuse=diffuse, correlation=correlation)
+    return map_pixels(partial(where_known, kernel), inputs, outputs)

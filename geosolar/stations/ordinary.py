@@ -1,0 +1,125 @@
+"""Ordinary kriging of each month alone, on great-circle distances, with PyKrige's variograms."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from geosolar.core.errors import choose
+from geosolar.core.grid import EARTH_RADIUS_KM
+from geosolar.stations.places import Places
+
+# Distances of this many values stay in the processor's cache while all months use them.
+_BATCH_VALUES = 40_000
+# PyKrige counts a place this near, in degrees, as the station itself.
+_SAME_PLACE = 1e-10
+# Without a nugget the Gaussian model's matrix is singular, and its maps reach thousands of hours.
+_LEAST_GAUSSIAN_NUGGET = 0.05
+
+
+def _spherical(scaled: NDArray) -> NDArray:
+    scaled = np.minimum(scaled, 1.0)
+    return scaled * (1.5 - 0.5 * scaled * scaled)
+
+
+# Each rises from 0 to 1 over distance divided by range, in PyKrige's parametrisation.
+VARIOGRAMS: dict[str, Callable[[NDArray], NDArray]] = {
+    "spherical": _spherical,
+    "exponential": lambda scaled: 1 - np.exp(-3 * scaled),
+    "gaussian": lambda scaled: 1 - np.exp(-((1.75 * scaled) ** 2)),
+}
+
+
+def _arc_degrees(xyz: NDArray, other_xyz: NDArray) -> NDArray:
+    half_chord = np.minimum(cdist(xyz, other_xyz) / (2 * EARTH_RADIUS_KM), 1.0)
+    return np.arcsin(half_chord) * (360 / np.pi)
+
+
+class OrdinaryField:
+    """Each month's system is inverted once; a chunk then costs one matrix product a month."""
+
+    def __init__(self, stations: Places, values: NDArray, variogram: str = "spherical") -> None:
+        choose(variogram, VARIOGRAMS, "variogram")
+        self.stations, self.values, self.variogram = stations, values, variogram
+        self.parameters = [self._fit_variogram(month) for month in values.T]
+        count = len(stations)
+        distances = _arc_degrees(stations.xyz_km, stations.xyz_km)
+        self.inverses = []
+        for parameters in self.parameters:
+            system = np.ones((count + 1, count + 1))
+            system[:count, :count] = -self._semivariance(distances, parameters)
+            np.fill_diagonal(system, 0.0)
+            self.inverses.append(np.linalg.inv(system))
+        self.weights = np.stack(
+            [
+                inverse[:, :count] @ month
+                for inverse, month in zip(self.inverses, values.T, strict=True)
+            ],
+            axis=1,
+        )
+        precisions = np.stack([np.diag(inverse)[:count] for inverse in self.inverses], axis=1)
+        self.residuals = self.weights[:count] / precisions
+        self.residual_std = 1 / np.sqrt(precisions)
+
+    def _pykrige(self, month: NDArray, parameters: dict[str, float] | None = None) -> Any:
+        from pykrige.ok import OrdinaryKriging
+
+        return OrdinaryKriging(
+            self.stations.lon % 360,
+            self.stations.lat,
+            month,
+            variogram_model=self.variogram,
+            variogram_parameters=parameters,
+            coordinates_type="geographic",
+        )
+
+    def _fit_variogram(self, month: NDArray) -> dict[str, float]:
+        try:
+            sill, reach, nugget = map(float, self._pykrige(month).variogram_model_parameters)
+        except ValueError:
+            # PyKrige cannot fit a month that is the same everywhere, as in the polar night.
+            sill, reach, nugget = 0.0, 1.0, max(float(month.var()), 1e-12)
+        if self.variogram == "gaussian":
+            nugget = max(nugget, _LEAST_GAUSSIAN_NUGGET * sill)
+        return {"psill": sill, "range": reach, "nugget": nugget}
+
+    def _semivariance(self, degrees: NDArray, parameters: dict[str, float]) -> NDArray:
+        rise = VARIOGRAMS[self.variogram](degrees * (1 / parameters["range"]))
+        return parameters["psill"] * rise + parameters["nugget"]
+
+    def predict(self, places: Places) -> tuple[NDArray, NDArray]:
+        count, xyz, station_xyz = len(self.stations), places.xyz_km, self.stations.xyz_km
+        mean, variance = np.empty((2, 12, len(places)))
+        step = max(64, _BATCH_VALUES // count)
+        for start in range(0, len(places), step):
+            batch = slice(start, start + step)
+            degrees = _arc_degrees(station_xyz, xyz[batch])
+            on_station = np.nonzero(degrees <= _SAME_PLACE)
+            target = np.full((count + 1, degrees.shape[1]), -1.0)
+            for month, inverse in enumerate(self.inverses):
+                target[:count] = self._semivariance(degrees, self.parameters[month])
+                target[on_station] = 0.0
+                mean[month, batch] = -(self.weights[:, month] @ target)
+                variance[month, batch] = -np.einsum("sp,sp->p", inverse @ target, target)
+        return mean, np.sqrt(np.maximum(variance, 0))
+
+    def describe(self) -> dict[str, Any]:
+        return {"variogram": self.variogram, "range_unit": "degree", "months": self.parameters}
+
+
+class PyKrigeField(OrdinaryField):
+    """The same surfaces, with PyKrige itself doing the prediction."""
+
+    def predict(self, places: Places) -> tuple[NDArray, NDArray]:
+        mean, variance = np.empty((2, 12, len(places)))
+        step = 100 * _BATCH_VALUES // len(self.stations)
+        for month, parameters in enumerate(self.parameters):
+            model = self._pykrige(self.values[:, month], parameters)
+            for start in range(0, len(places), step):
+                batch = slice(start, start + step)
+                mean[month, batch], variance[month, batch] = model.execute(
+                    "points", places.lon[batch] % 360, places.lat[batch]
+                )
+        return mean, np.sqrt(np.maximum(variance, 0))

@@ -1,0 +1,113 @@
+"""Which stations serve a boundary, and the faults in a table that only the boundary shows."""
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError, listed, warn
+from geosolar.core.outline import km_outside
+from geosolar.core.time import MONTH_NAMES
+from geosolar.radiation.sun import monthly_sun
+
+MIN_STATIONS, MAX_STATIONS = 5, 10_000
+MIN_MONTHS = 6
+# Refraction, and rounding to tenths, can put sunshine a little past the geometric day.
+DAY_LENGTH_SLACK_HOURS = 0.3
+# Generalised coastlines miss ports and islets by up to this much.
+_COAST_KM = 30
+
+
+def station_label(stations: xr.Dataset, index: int) -> str:
+    name, identifier = (str(stations[key].values[index]) for key in ("name", "site"))
+    return f"'{name}'" if name == identifier else f"'{name}' (id {identifier})"
+
+
+def near_boundary(stations: xr.Dataset, boundary: shapely.Geometry, margin_km: float) -> xr.Dataset:
+    """The stations inside the boundary or within the margin, with their distance from it."""
+    lat, lon = stations["lat"].values, stations["lon"].values
+    distance = km_outside(boundary, lat, lon)
+    _check_orientation(stations, boundary, distance, margin_km)
+    near = distance <= max(margin_km, _COAST_KM)
+    if not near.all():
+        far = listed(station_label(stations, index) for index in np.flatnonzero(~near))
+        warn(
+            f"{(~near).sum()} station(s) over {margin_km:g} km outside the boundary are left out: "
+            f"{far}."
+        )
+    return stations.assign_coords(km_outside=("site", distance)).isel(site=near)
+
+
+def _check_orientation(
+    stations: xr.Dataset, boundary: shapely.Geometry, distance: NDArray, margin_km: float
+) -> None:
+    lat, lon = stations["lat"].values, stations["lon"].values
+    inside = distance <= _COAST_KM
+    readings = {
+        "latitude and longitude seem swapped. Swap the two columns' names": (lon, lat),
+        "the longitude seems to have the wrong sign. West is negative, or written 1.33 W": (
+            lat,
+            -lon,
+        ),
+        "the latitude seems to have the wrong sign. South is negative, or written 1.33 S": (
+            -lat,
+            lon,
+        ),
+    }
+    would_fit = {
+        cause: (np.abs(north) <= 90)
+        & (km_outside(boundary, np.clip(north, -90, 90), east) <= _COAST_KM)
+        for cause, (north, east) in readings.items()
+    }
+    for cause, fits in would_fit.items():
+        if fits.mean() > 0.7 and fits.mean() - inside.mean() > 0.25:
+            raise InputError(
+                f"Only {inside.sum()} of {inside.size} stations lie inside the boundary: {cause}."
+            )
+    # In a national table, one row typed the wrong way round is a slip and not a foreign station.
+    swapped = next(iter(would_fit.values())) & (distance > max(margin_km, 300))
+    if inside.mean() > 0.7 and swapped.any():
+        index = int(swapped.argmax())
+        raise InputError(
+            f"Station {station_label(stations, index)} at latitude {lat[index]:g}, longitude "
+            f"{lon[index]:g} lies {distance[index]:,.0f} km outside the boundary, but inside it "
+            "with the two swapped. Correct its row."
+        )
+
+
+def with_enough_sunshine(stations: xr.Dataset) -> xr.Dataset:
+    """The stations that can be kriged, after checking their sunshine against the day's length."""
+    sunshine = stations["sunshine"].values
+    day_length = monthly_sun(stations["lat"].values)[0]
+    too_long = np.argwhere(sunshine > day_length + DAY_LENGTH_SLACK_HOURS)
+    if too_long.size:
+        month, index = too_long[0]
+        raise InputError(
+            f"Station {station_label(stations, index)} has {sunshine[month, index]:.3g} hours of "
+            f"sunshine a day in {MONTH_NAMES[month]}, longer than the day "
+            f"({day_length[month, index]:.1f} h at latitude {stations['lat'].values[index]:g}). "
+            "Check the value, its unit and the station's coordinates."
+        )
+    months = np.isfinite(sunshine).sum(axis=0)
+    if (thin := (months > 0) & (months < MIN_MONTHS)).any():
+        names = listed(station_label(stations, index) for index in np.flatnonzero(thin))
+        warn(f"Left out, with sunshine in fewer than {MIN_MONTHS} months: {names}.")
+    usable = months >= MIN_MONTHS
+    if usable.sum() < MIN_STATIONS:
+        raise InputError(
+            f"Too few stations: {usable.sum()} with sunshine in {MIN_MONTHS} months or more lie "
+            f"in or near the boundary, and kriging needs at least {MIN_STATIONS}. Add stations, "
+            "check their coordinates, or raise margin_km under [kriging] to use neighbouring "
+            "countries'."
+        )
+    if usable.sum() > MAX_STATIONS:
+        raise InputError(
+            f"There are {usable.sum():,} stations, which would need about "
+            f"{usable.sum() ** 2 * 40 / 1e9:.0f} GB; the limit is {MAX_STATIONS:,}. Map smaller "
+            "areas."
+        )
+    absent = np.isnan(sunshine[:, usable]).all(axis=1) & (day_length[:, usable].max(axis=1) > 1)
+    if absent.any():
+        names = ", ".join(np.array(MONTH_NAMES)[absent])
+        raise InputError(f"No station has sunshine for {names}. An atlas needs all twelve months.")
+    return stations.isel(site=usable)

@@ -1,0 +1,103 @@
+"""Zones: k-means on the monthly profiles of the sunshine fraction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.blocks import Output, map_pixels
+from geosolar.core.errors import warn
+from geosolar.core.grid import band_area_km2, transform_of
+from geosolar.core.time import DAYS_IN_MONTH
+
+_COUNTS_TRIED = range(2, 9)
+_STATIONS_PER_ZONE = 3
+_SAMPLE_CELLS = 2000
+# Patches smaller than this share of the map are noise from the relief, and join a neighbour.
+_LEAST_PATCH_SHARE = 3e-4
+
+
+@dataclass(frozen=True)
+class Zoning:
+    zones: xr.DataArray
+    # Area-weighted hours a day by (zone, month), and each zone's area.
+    profiles: NDArray
+    area_km2: NDArray
+    silhouette: float
+
+
+def find_zones(
+    fraction: xr.DataArray, hours: xr.DataArray, at_stations: NDArray, count: int | None
+) -> Zoning:
+    """Cluster, map and number zones from 1 by rising yearly sunshine; 0 is outside.
+
+    The clusters are those of the kriged (station, month) profiles, so that zones are finest where
+    the evidence is. With too few stations for that, they are those of a sample of cells.
+    """
+    from rasterio.features import sieve
+
+    enough = len(at_stations) >= _STATIONS_PER_ZONE * (count or 5)
+    centres, silhouette = _cluster(at_stations if enough else _sample(fraction), count)
+
+    def nearest_centre(profiles: NDArray) -> NDArray:
+        distances = (centres**2).sum(axis=1)[:, None] - 2 * centres @ np.nan_to_num(profiles)
+        return np.where(np.isnan(profiles[0]), 0, distances.argmin(axis=0) + 1)
+
+    zones = map_pixels(nearest_centre, [fraction], {"zones": Output(dtype=np.uint8)})[
+        "zones"
+    ].compute()
+    mapped = zones.values > 0
+    if (least := int(mapped.sum() * _LEAST_PATCH_SHARE)) > 1:
+        sieved = sieve(np.ascontiguousarray(zones.values), least, mask=mapped)
+        if len(np.unique(sieved)) == len(np.unique(zones)):
+            zones = zones.copy(data=sieved)
+    profiles, areas = _profiles(zones, hours, len(centres))
+    present = np.flatnonzero(areas > 0)
+    order = present[np.argsort(profiles[present] @ DAYS_IN_MONTH)]
+    if count and len(order) < count:
+        warn(f"The map holds only {len(order)} distinct zone(s) of the {count} asked for.")
+    numbers = np.zeros(len(centres) + 1, np.uint8)
+    numbers[order + 1] = np.arange(1, len(order) + 1)
+    attrs = {
+        "long_name": "Sunshine zone",
+        "units": "1",
+        "nodata": 0,
+        "flag_values": np.arange(1, len(order) + 1),
+        "flag_meanings": " ".join(f"zone_{number + 1}" for number in range(len(order))),
+    }
+    numbered = zones.copy(data=numbers[zones.values]).assign_attrs(attrs)
+    return Zoning(numbered, profiles[order], areas[order], silhouette)
+
+
+def _sample(fraction: xr.DataArray) -> NDArray:
+    rows, columns = np.nonzero(np.isfinite(fraction.isel(month=0).values))
+    step = max(1, len(rows) // _SAMPLE_CELLS)
+    return np.column_stack(
+        [month.values[rows[::step], columns[::step]] for month in fraction]
+    ).astype(float)
+
+
+def _cluster(profiles: NDArray, count: int | None) -> tuple[NDArray, float]:
+    from sklearn.cluster import KMeans
+    from sklearn.metrics import silhouette_score
+
+    distinct = len(np.unique(profiles.round(3), axis=0))
+    counts = [min(count, distinct)] if count else [n for n in _COUNTS_TRIED if n < distinct] or [1]
+    candidates = []
+    for clusters in counts:
+        model = KMeans(clusters, n_init=20, random_state=0).fit(profiles)
+        scorable = 1 < clusters < len(profiles)
+        score = float(silhouette_score(profiles, model.labels_)) if scorable else np.nan
+        candidates.append((model.cluster_centers_, score))
+    return max(candidates, key=lambda candidate: candidate[1])
+
+
+def _profiles(zones: xr.DataArray, hours: xr.DataArray, count: int) -> tuple[NDArray, NDArray]:
+    size, y = transform_of(zones).a, zones["y"].values
+    row_area = band_area_km2(y - size / 2, y + size / 2, size)
+    mapped = zones.values > 0
+    labels, cell_area = zones.values[mapped] - 1, row_area[np.nonzero(mapped)[0]]
+    areas = np.bincount(labels, cell_area, count)
+    sums = [np.bincount(labels, cell_area * month.values[mapped], count) for month in hours]
+    return np.column_stack(sums) / np.maximum(areas, 1e-12)[:, None], areas
