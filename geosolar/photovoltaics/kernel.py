@@ -18,7 +18,7 @@ from geosolar.photovoltaics.passes import MONTH_POSITION, PLANE, SKY, SYSTEM, TI
 from geosolar.photovoltaics.settings import MODULES, MOUNTINGS, PvSettings
 from geosolar.radiation.diffuse import SPLIT_MODELS
 from geosolar.radiation.ineichen import pressure_ratio
-from geosolar.radiation.simd import NAN, ZERO, compiled, inlined
+from geosolar.radiation.simd import NAN, ZERO, in_place, inlined, prefetch
 from geosolar.radiation.sun import DNI_EXTRA
 from geosolar.radiation.transposition import SKY_MODELS
 
@@ -30,6 +30,7 @@ WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
 # Rows of ``sums_by_tilt``; gti and power of each further tilt follow.
 SUM_GHI, SUM_DNI, SUM_DHI, SUM_GTI, SUM_POWER = range(5)
 
+_CACHE_LINE = 64
 _SLAB_VALUES = 1_000_000
 _ABSENT = np.empty((0, 0), f32)
 
@@ -46,6 +47,15 @@ def _read(target: NDArray, series: NDArray, step: int, first: int, count: int) -
 
 
 @inlined
+def _fetch(series: NDArray, step: int, first: int, count: int) -> None:
+    """A tile's rows lie too far apart for the processor to see the next one coming."""
+    if step < len(series):
+        start = np.int64(series[step, first:].ctypes.data)
+        for offset in range(0, 4 * count + _CACHE_LINE, _CACHE_LINE):
+            prefetch(start + offset)
+
+
+@inlined
 def _write(series: NDArray, step: int, first: int, source: NDArray, count: int) -> None:
     if series.size:
         target = series[step, first:]
@@ -53,7 +63,7 @@ def _write(series: NDArray, step: int, first: int, source: NDArray, count: int) 
             target[i] = source[i]
 
 
-@compiled
+@in_place
 def _enter_tile(
     sky: Any, planes: NDArray, place: NDArray, normals: NDArray, first: int, system: Any
 ) -> int:
@@ -73,21 +83,27 @@ def _enter_tile(
 
 @inlined
 def _read_sky(
-    sky: Any, weather: tuple, steps: NDArray, step: int, first: int, count: int, system: Any
+    sky: Any, own: Any, weather: tuple, steps: NDArray, at: tuple[int, int, int], system: Any
 ) -> None:
-    for number, field in enumerate((sky.ghi, sky.dni, sky.dhi, sky.air, sky.wind)):
-        _read(field, weather[number], step, first, count)
-    passes.split_light(sky, count, steps[step, DNI_EXTRA], system)
+    """Everything up to the light on a plane, for which a tracker turns the plant's ``own``."""
+    step, first, count = at
+    ghi, dni, dhi, air, wind = weather
+    _read(sky.ghi, ghi, step, first, count)
+    for series in (dni, dhi, air, wind):
+        _fetch(series, step + 1, first, count)
+    _read(sky.air, air, step, first, count)
+    _read(sky.wind, wind, step, first, count)
+    if system.tracks:
+        passes.track_sun(sky, own, count, system)
+        passes.glaze(own, count, system)
+    if dni.size or dhi.size:
+        _read(sky.dni, dni, step, first, count)
+        _read(sky.dhi, dhi, step, first, count)
+        passes.complete_light(sky, count, steps[step, DNI_EXTRA], system)
+    else:
+        passes.split_light(sky, count, steps[step, DNI_EXTRA], system)
     passes.shape_sky(sky, count, steps[step, DNI_EXTRA], system)
     passes.fill_weather(sky, count, steps[step, MONTH_POSITION], system)
-
-
-@inlined
-def _generate(sky: Any, plane: Any, count: int, system: Any) -> None:
-    if system.tracks:
-        passes.track_sun(sky, plane, count, system)
-        passes.glaze(plane, count, system)
-    passes.generate(sky, plane, count, system)
 
 
 @inlined
@@ -100,7 +116,7 @@ def _is_all_known(sky: Any, ghi: NDArray, step: int, first: int, count: int) -> 
     return not unknown
 
 
-@compiled
+@in_place
 def _series(
     place: NDArray,
     normals: NDArray,
@@ -117,12 +133,14 @@ def _series(
     for first in range(0, place.shape[1], TILE):
         count = _enter_tile(sky, planes, place, normals, first, system)
         for step in range(len(steps)):
+            _fetch(weather[0], step + 1, first, count)
+            _fetch(power, step + 1, first, count)
             needed = passes.place_sun(sky, count, steps[step]) or cell.size > 0
             if not needed:
                 needed = not _is_all_known(sky, weather[0], step, first, count) and has_components
             if needed:
-                _read_sky(sky, weather, steps, step, first, count, system)
-                _generate(sky, plane, count, system)
+                _read_sky(sky, plane, weather, steps, (step, first, count), system)
+                passes.generate(sky, plane, count, system)
             _write(power, step, first, sky.power, count)
             _write(gti, step, first, sky.gti, count)
             _write(cell, step, first, sky.cell, count)
@@ -130,11 +148,12 @@ def _series(
 
 @inlined
 def _add(total: NDArray, values: NDArray, weight: f32, count: int) -> None:
+    """Add what is not NaN."""
     for i in range(count):
         total[i] += weight * (values[i] if values[i] > 0 else ZERO)
 
 
-@compiled
+@in_place
 def _sums(
     place: NDArray,
     normals: NDArray,
@@ -152,14 +171,16 @@ def _sums(
         for step in range(len(steps)):
             if not passes.place_sun(sky, count, steps[step]):
                 continue
-            _read_sky(sky, weather, steps, step, first, count, system)
-            for row, light in enumerate((sky.ghi, sky.dni, sky.dhi)):
-                for i in range(count):
-                    nan_if_unknown = ZERO * sky.ghi[i]
-                    sky.gti[i] = light[i] * passes.lit_share(sky.sunlit[i]) + nan_if_unknown
-                _add(sums[row, first:], sky.gti, weights[step], count)
+            _read_sky(sky, planes[0], weather, steps, (step, first, count), system)
+            for i in range(count):
+                share = passes.lit_share(sky.sunlit[i]) + ZERO * sky.ghi[i]  # NaN if unknown.
+                sky.gti[i], sky.cell[i] = sky.ghi[i] * share, sky.dni[i] * share
+                sky.power[i] = sky.dhi[i] * share
+            _add(sums[SUM_GHI, first:], sky.gti, weights[step], count)
+            _add(sums[SUM_DNI, first:], sky.cell, weights[step], count)
+            _add(sums[SUM_DHI, first:], sky.power, weights[step], count)
             for number in range(len(planes)):
-                _generate(sky, planes[number], count, system)
+                passes.generate(sky, planes[number], count, system)
                 _add(sums[SUM_GTI + 2 * number, first:], sky.gti, weights[step], count)
                 _add(sums[SUM_POWER + 2 * number, first:], sky.power, weights[step], count)
 
@@ -245,7 +266,10 @@ def sums_by_tilt(
     settings: PvSettings,
     **weather: NDArray,
 ) -> NDArray[np.float64]:
-    """(row, pixel) weighted sums over the known steps, for each of the (plane, pixel) ``tilts``."""
+    """(row, pixel) weighted sums over the known steps, for each of the (plane, pixel) ``tilts``.
+
+    With a tracker, the first plane tracks and the others stay fixed.
+    """
     sums = np.zeros((SUM_GTI + 2 * len(tilts), plant.shape[1]))
     _sums(
         _place(plant),

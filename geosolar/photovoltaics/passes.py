@@ -3,7 +3,9 @@
 A tile's working values live in the fields of a record, which stays in the processor's cache and
 whose fixed layout tells the compiler that they do not overlap. Models are chosen between loops,
 never inside one. A helper takes values: one that indexes keeps numba's test for a negative
-index, and the loop around it then stays scalar. Irradiance here is the mean over the sunlit part of an interval.
+index, and the loop around it then stays scalar.
+
+Irradiance here is the mean over the sunlit part of an interval.
 """
 
 import math
@@ -24,16 +26,16 @@ from geosolar.radiation.simd import (
     at_least,
     at_most,
     clip,
-    compiled,
     complement,
     exp,
+    in_place,
     inlined,
     log,
     sqrt,
 )
 
 # Not a power of two, which would put every field on the same cache lines.
-TILE = 528
+TILE = 272
 # Columns that a step has after those of its sun track.
 HOUR_ANGLE, MONTH_POSITION = sun.DNI_EXTRA + 1, sun.DNI_EXTRA + 2
 
@@ -54,9 +56,9 @@ SKY = np.dtype(
 PLANE = np.dtype(_fields("up east north sin_tilt sky_passed ground_passed"))
 SYSTEM = np.dtype(
     [
-        *[(name, np.int32) for name in ("split", "model", "tracks", "reflection")],
+        *[(name, np.int32) for name in ("model", "tracks", "reflection")],
         *[(name, f32) for name in ("cos_max_angle", "ground_cover", "albedo", "kept")],
-        *[(name, f32) for name in ("still_cooling", "wind_cooling")],
+        *[(name, f32) for name in ("split", "still_cooling", "wind_cooling")],
         ("huld", f32, 6),
     ]
 )
@@ -73,7 +75,7 @@ USUAL_WIND = f32(3.0)  # m/s at 10 m.
 WIND_AT_MODULE = f32((2 / 10) ** 0.2)
 
 
-@compiled
+@in_place
 def place_sun(sky: Any, count: int, step: NDArray) -> bool:
     """``sun.sun_vectors`` for a tile; false if it is dark everywhere."""
     sin_dec, cos_dec = step[sun.SIN_DECLINATION], step[sun.COS_DECLINATION]
@@ -101,7 +103,7 @@ def place_sun(sky: Any, count: int, step: NDArray) -> bool:
     return any_lit
 
 
-@compiled
+@in_place
 def _cut_at_horizon(sky: Any, count: int, step: NDArray) -> None:
     """Average over the sunlit part where the sun rises or sets; mornings mirror afternoons."""
     sin_dec, cos_dec = step[sun.SIN_DECLINATION], step[sun.COS_DECLINATION]
@@ -148,8 +150,19 @@ def lit_share(sunlit: f32) -> f32:
     return at_least(sunlit, diffuse.LEAST_SUNLIT) if sunlit > 0 else sunlit
 
 
-@compiled
+@in_place
 def split_light(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
+    """Derive both components from ``ghi``."""
+    model = system.split
+    for i in range(count):
+        sky.ghi[i] = at_least(sky.ghi[i], ZERO) / at_least(sky.sunlit[i], diffuse.LEAST_SUNLIT)
+    for i in range(count):
+        sky.dni[i] = diffuse.blended_dni(sky.ghi[i], sky.up[i], dni_extra, sky.pressure[i], model)
+        sky.dhi[i] = at_least(sky.ghi[i] - sky.dni[i] * sky.up[i], ZERO)
+
+
+@in_place
+def complete_light(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
     """Keep the components that are measured, and derive those that are NaN."""
     any_unsplit = False
     for i in range(count):
@@ -163,24 +176,25 @@ def split_light(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
         dni = dni if has_beam else (from_diffuse if has_diffuse else NAN)
         any_unsplit |= np.isnan(dni) & (not np.isnan(ghi))
         sky.ghi[i], sky.dni[i], sky.dhi[i] = ghi, dni, dhi if has_beam else NAN
-    if any_unsplit and system.split == diffuse.DISC:
+    if any_unsplit:
+        model = system.split
         for i in range(count):
-            dni = diffuse.disc_dni(sky.ghi[i], sky.up[i], dni_extra, sky.pressure[i])
-            sky.dni[i] = dni if np.isnan(sky.dni[i]) else sky.dni[i]
-    elif any_unsplit:
-        for i in range(count):
-            dni = diffuse.erbs_dni(sky.ghi[i], sky.up[i], dni_extra)
+            dni = diffuse.blended_dni(sky.ghi[i], sky.up[i], dni_extra, sky.pressure[i], model)
             sky.dni[i] = dni if np.isnan(sky.dni[i]) else sky.dni[i]
     for i in range(count):
         rest = at_least(sky.ghi[i] - sky.dni[i] * at_least(sky.up[i], ZERO), ZERO)
         sky.dhi[i] = rest if np.isnan(sky.dhi[i]) else sky.dhi[i]
 
 
-@compiled
+@in_place
 def shape_sky(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
     if system.model == transposition.PEREZ:
         for i in range(count):
-            parts = transposition.perez(sky.dni[i], sky.dhi[i], sky.up[i], dni_extra)
+            state = transposition.perez_state(sky.dni[i], sky.dhi[i], sky.up[i], dni_extra)
+            sky.circumsolar[i], sky.dome[i], sky.horizon[i] = state
+        for i in range(count):
+            state = (sky.circumsolar[i], sky.dome[i], sky.horizon[i])
+            parts = transposition.perez(sky.dhi[i], sky.up[i], state)
             sky.circumsolar[i], sky.dome[i], sky.horizon[i] = parts
     elif system.model == transposition.HAY_DAVIES:
         for i in range(count):
@@ -191,7 +205,7 @@ def shape_sky(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
             sky.circumsolar[i], sky.dome[i], sky.horizon[i] = ZERO, sky.dhi[i], ZERO
 
 
-@compiled
+@in_place
 def fill_weather(sky: Any, count: int, position: f32, system: Any) -> None:
     """Where air temperature or wind is NaN, take the month's mean with a daily cycle."""
     before = int(position)
@@ -207,7 +221,7 @@ def fill_weather(sky: Any, count: int, position: f32, system: Any) -> None:
         sky.cooling[i] = ONE / (still + windy * wind)
 
 
-@compiled
+@in_place
 def track_sun(sky: Any, plane: Any, count: int, system: Any) -> None:
     """Turn about a level north–south axis, backing off so that no row shades the next."""
     cover, least_up = system.ground_cover, system.cos_max_angle
@@ -226,7 +240,7 @@ def _diffuse_passed(path: f32) -> f32:
     return ONE - exp(-(_DIFFUSE_LINEAR + _DIFFUSE_SQUARE * path) * path * _PER_ANGULAR_LOSS)
 
 
-@compiled
+@in_place
 def glaze(plane: Any, count: int, system: Any) -> None:
     """Complete a plane from its normal."""
     reflects = system.reflection != 0
@@ -240,7 +254,7 @@ def glaze(plane: Any, count: int, system: Any) -> None:
         plane.ground_passed[i] = _diffuse_passed(ground_path) if reflects else ONE
 
 
-@compiled
+@in_place
 def generate(sky: Any, plane: Any, count: int, system: Any) -> None:
     """Interval means of ``gti`` and ``power`` on a plane, and the ``cell`` temperature."""
     half_albedo, kept, reflects = system.albedo * HALF, system.kept, system.reflection != 0

@@ -1,5 +1,7 @@
 """What the PV kernel needs to know of a cube: its places, its steps and its weather."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -25,10 +27,6 @@ def usual_tilt(lat: NDArray) -> NDArray:
     return 1.05 * abs(lat) - 0.0058 * lat**2
 
 
-def equatorward(lat: NDArray) -> NDArray:
-    return np.where(lat < 0, 0.0, 180.0)
-
-
 def check_air(celsius: NDArray) -> None:
     """Refuse what no air is, at a glance: a sample is enough to tell a wrong unit."""
     sample = celsius.reshape(-1)[:: max(1, celsius.size // 5000) | 1]
@@ -41,40 +39,47 @@ def check_air(celsius: NDArray) -> None:
         )
 
 
-def _plant(
-    lat: NDArray, lon: NDArray, elevation: NDArray, tilt: NDArray, azimuth: NDArray, air: NDArray
+def plant_terms(
+    lat: NDArray,
+    lon: NDArray,
+    elevation: NDArray,
+    air: NDArray,
+    tilt: NDArray | None = None,
+    *,
+    settings: PvSettings,
 ) -> NDArray:
+    """The ``plant`` of the array kernel; NaN in (12, pixel) ``air`` or in ``tilt`` is filled."""
     check_air(air)
     if np.isnan(air).any():
         air = np.where(np.isnan(air), estimate_air_temperature(lat, lon, elevation), air)
-    tilt = np.where(np.isnan(tilt), usual_tilt(lat), tilt)
-    azimuth = np.where(np.isnan(azimuth), equatorward(lat), azimuth)
-    return np.vstack([lat, lon, elevation, tilt, azimuth, air])
+    usual = (
+        np.full(lat.shape, settings.tilt) if isinstance(settings.tilt, float) else usual_tilt(lat)
+    )
+    facing = (
+        np.where(lat < 0, 0.0, 180.0) if settings.azimuth is None else settings.azimuth + 0 * lat
+    )
+    tilt = usual if tilt is None else np.where(np.isnan(tilt), usual, tilt)
+    return np.vstack([lat, lon, elevation, tilt, facing, air])
 
 
 def plant_of(
     cube: xr.Dataset, settings: PvSettings, tilt: xr.DataArray | None = None
 ) -> xr.DataArray:
-    """The ``plant`` of the array kernel, on (plant_term, *space) and chunked like the cube.
+    """``plant_terms`` of a cube, on (plant_term, *space) and chunked like the cube.
 
     Its tilt is the map ``tilt``, else the number in the settings, else the latitude rule. Its air
     temperatures are the cube's ``temp_air`` by month or as one map, else the estimate.
     """
     lat, lon = latlon(cube)
     unset = xr.full_like(lat.variable, np.nan, dtype=float)
-    fixed = settings.tilt if isinstance(settings.tilt, float) else np.nan
     air = unset.set_dims({"month": 12, **unset.sizes})
     if "temp_air" in cube.data_vars and "time" not in cube["temp_air"].dims:
         given = cube["temp_air"]
         air = air.fillna((given.reindex(month=MONTHS) if "month" in given.dims else given).variable)
-    terms = (
-        unset.fillna(fixed if tilt is None else tilt.variable),
-        unset.fillna(np.nan if settings.azimuth is None else settings.azimuth),
-        air,
-    )
-    inputs = [lat, lon, elevation_of(cube), *map(xr.DataArray, terms)]
+    maps = [air] if tilt is None else [air, unset.fillna(tilt.variable)]
+    inputs = [lat, lon, elevation_of(cube), *map(xr.DataArray, maps)]
     return map_pixels(
-        _plant,
+        partial(plant_terms, settings=settings),
         inputs,
         {"plant": Output(("plant_term",), np.float64)},
         new_coords={"plant_term": np.arange(PLANT_TERMS)},

@@ -13,8 +13,8 @@ from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, warn
 from geosolar.core.grid import is_grid, latlon, spatial_chunks, spatial_dims
 from geosolar.core.regrid import at_sites, regrid
-from geosolar.core.time import DAY, DAYS_IN_MONTH, HOUR, MONTHS, is_interval, time_step
-from geosolar.photovoltaics.kernel import AZIMUTH, SUM_GHI, TILT, pv_power
+from geosolar.core.time import DAY, HOUR, MONTHS, is_interval, time_step
+from geosolar.photovoltaics.kernel import AZIMUTH, TILT, pv_power
 from geosolar.photovoltaics.plant import (
     TILT_RULE,
     air_source,
@@ -24,7 +24,14 @@ from geosolar.photovoltaics.plant import (
     weather_of,
 )
 from geosolar.photovoltaics.settings import PvSettings
-from geosolar.photovoltaics.tilt_curves import POWER_BY_TILT, best_tilt, monthly_curves
+from geosolar.photovoltaics.tilt_curves import (
+    POWER_BY_TILT,
+    best_of_year,
+    best_tilt,
+    daily_means,
+    monthly_curves,
+    monthly_ghi,
+)
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.to_hourly import hourly
 
@@ -204,12 +211,10 @@ def _checked_map(tilt: xr.DataArray, cube: xr.Dataset) -> xr.DataArray:
     return tilt
 
 
-def _best_of_year(curves: NDArray, ghi: NDArray) -> NDArray:
-    """Each month weighs by its light, however many years or gaps the record has of it."""
-    light = curves[:, SUM_GHI]
-    weight = np.nan_to_num(ghi * DAYS_IN_MONTH[:, None] / np.where(light > 0, light, np.nan))
-    weight = np.where(weight.any(axis=0), weight, 1.0)
-    return best_tilt(np.einsum("mnp,mp->np", curves[:, POWER_BY_TILT], weight))
+def _best_of_record(sums: NDArray, ghi: NDArray) -> NDArray:
+    """Each month counts once, however many years or gaps it has; without any, each step does."""
+    by_months = best_of_year(daily_means(sums, ghi))
+    return np.where(np.isnan(by_months), best_tilt(sums[:, POWER_BY_TILT].sum(axis=0)), by_months)
 
 
 def _optimal_tilt(cube: xr.Dataset, settings: PvSettings) -> xr.DataArray:
@@ -217,12 +222,8 @@ def _optimal_tilt(cube: xr.Dataset, settings: PvSettings) -> xr.DataArray:
     if days < 350:
         warn(f"The tilt is the best for this record of {days:.0f} days, not for a year.")
     curves = monthly_curves(cube, plant_of(cube, settings), settings)
-    ghi = monthly_climatology(_light_only(cube), min_coverage=0.3)["ghi"]
-    return map_pixels(_best_of_year, [curves, ghi], {"tilt": Output()})["tilt"]
-
-
-def _light_only(cube: xr.Dataset) -> xr.Dataset:
-    return cube[[name for name in ("ghi", "elevation", "linke_turbidity") if name in cube]]
+    ghi = monthly_ghi(cube, min_coverage=0.2)
+    return map_pixels(_best_of_record, [curves, ghi], {"tilt": Output()})["tilt"]
 
 
 def system_attrs(cube: xr.Dataset, settings: PvSettings, tilt: str | None = None) -> dict[str, Any]:

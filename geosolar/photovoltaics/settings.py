@@ -49,7 +49,7 @@ class PvSettings(Settings):
         "perez", description="Sky: perez, hay-davies, temps-coulson or liu-jordan (isotropic)."
     )
     split: str = Field(
-        DEFAULT_SPLIT, description="Diffuse split where none is measured: disc or erbs."
+        DEFAULT_SPLIT, description="Diffuse split if none is measured: disc-erbs, disc or erbs."
     )
     albedo: float = Field(0.2, ge=0, le=1, description="Share of light that the ground reflects.")
     reflection: bool = Field(True, description="Whether the glass loses light at grazing angles.")

@@ -12,11 +12,12 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from geosolar.core.blocks import Output, map_pixels
-from geosolar.core.time import MONTHS, mid_times, month_of
-from geosolar.photovoltaics.kernel import SUM_GTI, SUM_POWER, TILT, sums_by_tilt
+from geosolar.core.time import DAYS_IN_MONTH, MONTHS, mid_times, month_of
+from geosolar.photovoltaics.kernel import SUM_GHI, SUM_GTI, SUM_POWER, TILT, sums_by_tilt
 from geosolar.photovoltaics.plant import steps_of, weather_of
 from geosolar.photovoltaics.settings import PvSettings
 from geosolar.radiation.period_sums import sample_spans, steps_per_block
+from geosolar.radiation.period_totals import monthly_climatology
 
 _NODES = chebyshev.chebpts2(7)
 TILTS = 45 * (1 + _NODES)
@@ -50,6 +51,24 @@ def best_tilt(by_tilt: NDArray) -> NDArray:
         curvature = np.maximum(-chebyshev.chebval(x, bend, tensor=False), 1e-12)
         x = np.clip(x + chebyshev.chebval(x, slope, tensor=False) / curvature, low, high)
     return np.where(by_tilt.max(axis=0) > 0, 45 * (1 + x), np.nan)
+
+
+def daily_means(sums: NDArray, ghi: NDArray) -> NDArray:
+    """(month, row, pixel) sums, scaled to (month, pixel) GHI in kWh/m² a day, which fills gaps."""
+    light = sums[:, SUM_GHI]
+    means = sums * (ghi / np.where(light > 0, light, np.inf))[:, None]
+    means[:, SUM_POWER::2] *= 1000
+    return means
+
+
+def best_of_year(means: NDArray) -> NDArray:
+    """The best tilt over the months that are known, from ``daily_means``."""
+    return best_tilt(np.einsum("mnp,m->np", np.nan_to_num(means[:, POWER_BY_TILT]), DAYS_IN_MONTH))
+
+
+def monthly_ghi(cube: xr.Dataset, min_coverage: float | None = None) -> xr.DataArray:
+    light = cube[[name for name in ("ghi", "elevation", "linke_turbidity") if name in cube]]
+    return monthly_climatology(light, min_coverage=min_coverage)["ghi"]
 
 
 def _block(

@@ -25,9 +25,9 @@ from geosolar.radiation.simd import (
 )
 from geosolar.radiation.sun import SOLAR_CONSTANT
 
-DISC, ERBS = range(2)
-SPLIT_MODELS = {"disc": DISC, "erbs": ERBS}
-DEFAULT_SPLIT = "disc"
+# Each model is the weight of DISC in a mean with Erbs. The two err in opposite directions.
+SPLIT_MODELS = {"disc-erbs": 0.5, "disc": 1.0, "erbs": 0.0}
+DEFAULT_SPLIT = "disc-erbs"
 
 # Closer to the horizon, dividing by the sun's height turns sensor noise into beam.
 _LOWEST_BEAM = f32(math.cos(math.radians(87)))
@@ -56,13 +56,18 @@ def airmass(cos_zenith: f32) -> f32:
 
 @inlined
 def _clearness(ghi: f32, cos_zenith: f32, dni_extra: f32) -> f32:
-    return clip(ghi / (dni_extra * at_least(cos_zenith, _LOWEST_CLEARNESS)), ZERO, ONE)
+    return clip(ghi / at_least(cos_zenith, _LOWEST_CLEARNESS) * (ONE / dni_extra), ZERO, ONE)
+
+
+@inlined
+def _all_beam(ghi: f32, cos_zenith: f32) -> f32:
+    return at_least(ghi, ZERO) / at_least(cos_zenith, _LOWEST_BEAM)
 
 
 @inlined
 def possible_dni(dni: f32, ghi: f32, cos_zenith: f32, dni_extra: f32) -> f32:
     """A derived beam, held between zero and what the global irradiance allows."""
-    most = at_most(at_least(ghi, ZERO) / at_least(cos_zenith, _LOWEST_BEAM), dni_extra)
+    most = at_most(_all_beam(ghi, cos_zenith), dni_extra)
     return ZERO * ghi if cos_zenith < _LOWEST_BEAM else clip(dni, ZERO, most)
 
 
@@ -73,7 +78,7 @@ def erbs_dni(ghi: f32, cos_zenith: f32, dni_extra: f32) -> f32:
     fraction = horner(clearness, _ERBS)
     fraction = ONE - f32(0.09) * clearness if clearness <= f32(0.22) else fraction
     fraction = f32(0.165) if clearness > f32(0.8) else fraction
-    return possible_dni(ghi * (ONE - fraction) / cos_zenith, ghi, cos_zenith, dni_extra)
+    return possible_dni(_all_beam(ghi, cos_zenith) * (ONE - fraction), ghi, cos_zenith, dni_extra)
 
 
 @inlined
@@ -90,9 +95,15 @@ def disc_dni(ghi: f32, cos_zenith: f32, dni_extra: f32, pressure: f32) -> f32:
     return possible_dni(transmittance * above_air, ghi, cos_zenith, dni_extra)
 
 
+@inlined
+def blended_dni(ghi: f32, cos_zenith: f32, dni_extra: f32, pressure: f32, disc_weight: f32) -> f32:
+    erbs = erbs_dni(ghi, cos_zenith, dni_extra)
+    return erbs + disc_weight * (disc_dni(ghi, cos_zenith, dni_extra, pressure) - erbs)
+
+
 @compiled
 def _split(
-    model: int, ghi: NDArray, up: NDArray, sunlit: NDArray, dni_extra: NDArray, pressure: NDArray
+    model: f32, ghi: NDArray, up: NDArray, sunlit: NDArray, dni_extra: NDArray, pressure: NDArray
 ) -> tuple[NDArray, NDArray]:
     dni, dhi = np.empty_like(ghi), np.empty_like(ghi)
     for step in range(ghi.shape[0]):
@@ -100,10 +111,7 @@ def _split(
         for pixel in range(ghi.shape[1]):
             total, height = ghi[step, pixel], up[step, pixel]
             share = at_least(sunlit[step, pixel], LEAST_SUNLIT)
-            if model == DISC:
-                beam = disc_dni(total / share, height, extra, pressure[pixel]) * share
-            else:
-                beam = erbs_dni(total / share, height, extra) * share
+            beam = blended_dni(total / share, height, extra, pressure[pixel], model) * share
             dni[step, pixel] = beam
             dhi[step, pixel] = at_least(total - beam * height, ZERO)
     return dni, dhi
@@ -124,6 +132,6 @@ def split(
     """
     arrays = (ghi, up, sunlit, dni_extra, pressure_ratio(elevation))
     return _split(
-        choose(model, SPLIT_MODELS, "diffuse split"),
+        f32(choose(model, SPLIT_MODELS, "diffuse split")),
         *(np.ascontiguousarray(values, f32) for values in arrays),
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core.cgutils import unpack_tuple
+from numba.core.cgutils import get_or_insert_function, int32_t, unpack_tuple, voidptr_t
 from numba.extending import intrinsic
 from numpy import float32 as f32
 
@@ -18,7 +18,9 @@ from numpy import float32 as f32
 # vector and the scalar end of a loop round differently, so that chunks would change results.
 _OPTIONS = {"nogil": True, "cache": True, "fastmath": {"contract"}, "error_model": "numpy"}
 compiled = numba.njit(**_OPTIONS)
-inlined = numba.njit(forceinline=True, **_OPTIONS)
+# These allocate nothing, and so go without the atomic counting of references to their arrays.
+in_place = numba.njit(_nrt=False, **_OPTIONS)
+inlined = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
 
 ZERO, HALF, ONE, PI, NAN = f32(0), f32(0.5), f32(1), f32(math.pi), f32(math.nan)
 _LN_2, _ROOT_HALF_BITS = f32(math.log(2)), int(f32(math.sqrt(0.5)).view(np.int32))
@@ -70,6 +72,19 @@ def _staircase(builder: Any, x: Any, edges: list, levels: list) -> Any:
     for edge, level in zip(edges, levels[1:], strict=True):
         chosen = builder.select(builder.fcmp_ordered(">=", x, edge), level, chosen)
     return chosen
+
+
+@intrinsic
+def prefetch(context: Any, address: Any) -> tuple:
+    """Ask for the cache line at an address, which is only ever a hint."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: list) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [voidptr_t, int32_t, int32_t, int32_t])
+        hint = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        reading, keep, data = int32_t(0), int32_t(2), int32_t(1)
+        builder.call(hint, [builder.inttoptr(arguments[0], voidptr_t), reading, keep, data])
+
+    return numba.void(address), generate
 
 
 @inlined

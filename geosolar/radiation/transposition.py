@@ -55,11 +55,18 @@ def hay_davies(dni: f32, dhi: f32, cos_zenith: f32, dni_extra: f32) -> tuple[f32
 
 
 @inlined
-def perez(dni: f32, dhi: f32, cos_zenith: f32, dni_extra: f32) -> tuple[f32, f32, f32]:
-    """Circumsolar, dome and horizon."""
+def perez_state(dni: f32, dhi: f32, cos_zenith: f32, dni_extra: f32) -> tuple[f32, f32, f32]:
+    """The sky's clearness and brightness, and the zenith angle."""
     zenith = acos(cos_zenith)
     brightness = dhi * airmass(cos_zenith) * (ONE / dni_extra)
     clearness = ONE + dni / (dhi * (ONE + f32(1.041) * zenith * zenith * zenith))
+    return clearness, brightness, zenith
+
+
+@inlined
+def perez(dhi: f32, cos_zenith: f32, state: tuple[f32, f32, f32]) -> tuple[f32, f32, f32]:
+    """Circumsolar, dome and horizon."""
+    clearness, brightness, zenith = state
     around_sun = (
         staircase(clearness, _EDGES, _F11)
         + staircase(clearness, _EDGES, _F12) * brightness

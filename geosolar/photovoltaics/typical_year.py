@@ -1,0 +1,115 @@
+"""Tilt curves from monthly means, without making every pixel's synthetic year.
+
+A month's synthetic hours depend on its clearness and the latitude and hardly on anything else.
+So the full chain runs on a lattice of those two, and pixels interpolate in it. Elevation, air
+temperature, wind and a given diffuse share each shift the result almost linearly, and are tabled
+as one variant each. The lattice is the same for every chunk, which leaves no seams.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geosolar.core.time import HOUR, MONTHS, month_of
+from geosolar.photovoltaics import kernel
+from geosolar.photovoltaics.passes import USUAL_WIND, WIND_AT_MODULE
+from geosolar.photovoltaics.plant import plant_terms, step_terms
+from geosolar.photovoltaics.settings import MOUNTINGS, PvSettings
+from geosolar.photovoltaics.tilt_curves import CURVE_ROWS, curves, daily_means
+from geosolar.radiation.diffuse import split
+from geosolar.radiation.sun import DNI_EXTRA, monthly_sun, sun_vectors
+from geosolar.radiation.synthetic import synthetic_ghi
+from geosolar.radiation.weather import Weather, typical_weather
+
+_CLEARNESS_STEP = 0.03
+_CLEARNESS = _CLEARNESS_STEP * np.arange(1, 33)
+_BASE, _HIGH, _HOT, _CALM, _HAZY = range(5)
+_BASE_AIR, _HOT_AIR, _HIGH_METRES, _HAZY_BEAM = 15.0, 30.0, 2000.0, 0.75
+
+
+@cache
+def _weather() -> Weather:
+    return typical_weather()
+
+
+@lru_cache(maxsize=200)
+def _table(degrees: int, south: bool, settings: PvSettings) -> NDArray[np.float32]:
+    """(month, clearness, variant, row) sums at a whole degree from the equator."""
+    weather, count = _weather(), _CLEARNESS.size
+    track, middles = weather.calendar.track, weather.calendar.time + HOUR / 2
+    # The least bit off the equator tells which way to face.
+    lat = np.full(count, max(degrees, 1e-6) * (-1.0 if south else 1.0))
+    ghi = synthetic_ghi(monthly_sun(lat)[1] * _CLEARNESS, lat, 0 * lat, weather)
+    up, _, _, sunlit = sun_vectors(track, lat[:1], 0 * lat[:1])
+    lit = sunlit[:, 0] > 0
+    track, middles, variant = track[lit], middles[lit], np.repeat(np.arange(5), count)
+    ghi, elevation = np.tile(ghi[lit], 5), (variant == _HIGH) * _HIGH_METRES
+    sun = (np.broadcast_to(part[lit], ghi.shape) for part in (up, sunlit))
+    dni = split(ghi, *sun, track[:, DNI_EXTRA], elevation, settings.split)[0]
+    dni[:, variant == _HAZY] *= _HAZY_BEAM
+    wind = np.broadcast_to((variant != _CALM) * USUAL_WIND, ghi.shape)
+    air = np.tile(np.where(variant == _HOT, _HOT_AIR, _BASE_AIR), (12, 1))
+    plant = plant_terms(np.tile(lat, 5), 0 * elevation, elevation, air, settings=settings)
+    steps, table = step_terms(track, middles), []
+    for month in MONTHS:
+        at = month_of(middles) == month
+        series = {"ghi": ghi[at], "dni": dni[at], "wind_speed": wind[at]}
+        table.append(curves(plant, steps[at], np.ones(at.sum()), settings, **series))
+    by_node = np.array(table, np.float32).reshape(12, CURVE_ROWS, 5, count).transpose(0, 3, 2, 1)
+    by_node[:, :, 1:] -= by_node[:, :, :1]
+    return np.ascontiguousarray(by_node)
+
+
+def _interpolate(ghi: NDArray, lat: NDArray, settings: PvSettings) -> NDArray:
+    """(month, pixel, variant, row), linear in latitude and clearness."""
+    above_air = monthly_sun(lat)[1]
+    clearness = np.nan_to_num(ghi) / np.maximum(above_air, 1e-6)
+    column = np.clip(clearness / _CLEARNESS_STEP - 1, 0, _CLEARNESS.size - 1.001)
+    left, degrees = column.astype(int), np.minimum(abs(lat).astype(int), 89)
+    bands, band = np.unique(2 * degrees + (lat < 0), return_inverse=True)
+    tables = np.array(
+        [
+            [_table(key // 2 + more, bool(key % 2), settings) for more in (0, 1)]
+            for key in bands.tolist()
+        ]
+    )
+    right, poleward, months = column - left, abs(lat) - degrees, np.arange(12)[:, None]
+    return sum(
+        tables[band, row, months, left + more]
+        * (across * along).astype(np.float32)[..., None, None]
+        for row, across in enumerate((1 - poleward, poleward))
+        for more, along in enumerate((1 - right, right))
+    )
+
+
+def typical_means(
+    plant: NDArray, settings: PvSettings, ghi: NDArray, **given: NDArray
+) -> NDArray[np.float64]:
+    """``daily_means`` for (12, pixel) GHI, and the ``dni``, ``dhi`` or ``wind_speed`` that is given."""
+    still, windy = MOUNTINGS[settings.mounting]
+    calm, usual, actual = (
+        1 / (still + windy * WIND_AT_MODULE * wind)
+        for wind in (0, USUAL_WIND, given.get("wind_speed", USUAL_WIND))
+    )
+    amounts = {
+        _HIGH: plant[kernel.ELEVATION] / _HIGH_METRES,
+        _HOT: (plant[kernel.JANUARY_AIR :] - _BASE_AIR) / (_HOT_AIR - _BASE_AIR),
+        _CALM: np.nan_to_num((actual - usual) / max(calm - usual, 1e-9)),
+    }
+    tabled = _interpolate(ghi, plant[kernel.LAT], settings)
+    sums = tabled[:, :, _BASE] + sum(
+        np.asarray(amount, np.float32)[..., None] * tabled[:, :, variant]
+        for variant, amount in amounts.items()
+    )
+    haze = np.zeros(ghi.shape, np.float32)
+    for name, row in (("dni", kernel.SUM_DNI), ("dhi", kernel.SUM_DHI)):
+        if name in given:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                wanted = given[name] / ghi * sums[..., kernel.SUM_GHI]
+                needed = (wanted - sums[..., row]) / tabled[:, :, _HAZY, row]
+            haze = np.where(np.isfinite(needed), needed, haze)
+    # From no beam at all to twice as much.
+    reach = 1 / (1 - _HAZY_BEAM)
+    sums += np.clip(haze, -reach, reach)[..., None] * tabled[:, :, _HAZY]
+    return daily_means(np.maximum(sums, 0).swapaxes(1, 2), np.maximum(ghi, 0))
