@@ -1,6 +1,7 @@
 """Refit geosolar/radiation/hourly.json on the measured sites: python -m benchmarks.fit.hourly."""
 
 import json
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -10,20 +11,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 from scipy.special import ndtri
 
+import geosolar
 from benchmarks.common import measured_sites
+from geosolar.core.cube import site_cube
 from geosolar.core.time import DAY, MONTHS, month_of
 from geosolar.radiation import weather
 from geosolar.radiation.adaptive_shape import fit_adaptive
 from geosolar.radiation.hourly_kernel import daily_swing
+from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.solar_days import Calendar, hour_shift
-from geosolar.radiation.synthetic import place_terms, reference_sky, scatter, synthetic_ghi
+from geosolar.radiation.synthetic import place_terms, reference_sky, scatter_days, synthetic_ghi
 from geosolar.radiation.training_days import TrainingDays, training_days
-from geosolar.radiation.weather import Climate, day_odds, draw_weather
+from geosolar.radiation.weather import Climate, Weather, draw_weather
 
-FIRST_GUESS = Climate(1.02, 0.04, 0.12, 1.8, 0.0, 0.35, 0.0, 1.03, 0.03, 0.2, 1.8, 0.75)
+FIRST_GUESS = Climate(1.02, 0.04, 0.12, 1.5, 0.0, 0.5, 0.35, 0.0, 0.0, 1.03, 0.03, 0.2, 1.8, 0.75)
+DAILY_KWH, YEARS = 5.0, 10
+# A system that is too small is the worse mistake, so the fit aims this far above the measured cost.
+_CAUTION = 0.02
 _FIT_DAYS = 730
 _QUANTILES = np.linspace(0.05, 0.95, 10)
 
@@ -43,6 +50,10 @@ class Site:
     def lon(self) -> NDArray:
         return self.cube["lon"].values
 
+    @property
+    def elevation(self) -> NDArray:
+        return self.cube["elevation"].values
+
     def calendar_of(self, dates: NDArray) -> Calendar:
         shift = int(hour_shift(self.lon)[0])
         return Calendar.dated(dates, dates + DAY, (shift, shift))
@@ -55,7 +66,7 @@ class Site:
     def clear(self) -> NDArray:
         """(day, 24) under the reference sky."""
         hours = np.arange(self.calendar.hours)
-        place = place_terms(self.lat, self.lon)
+        place = place_terms(self.lat, self.lon, self.elevation)
         return reference_sky(self.calendar.track, hours, place).reshape(-1, 24)
 
     @cached_property
@@ -67,9 +78,28 @@ class Site:
     def levels(self) -> pd.Series:
         return self.totals * 1000 / self.clear.sum(axis=1)
 
-    @property
-    def monthly(self) -> NDArray:
-        return self.totals.groupby(month_of(self.totals.index)).mean().to_numpy()
+    @cached_property
+    def monthly(self) -> xr.Dataset:
+        """The twelve means of GHI, as a user would make them."""
+        return monthly_climatology(self.cube[["ghi"]])[["ghi"]]
+
+    @cached_property
+    def cost(self) -> float:
+        return system_cost(self.cube)
+
+    def synthetic(self, drawn: Weather) -> xr.Dataset:
+        """A cube of hourly GHI from the monthly means."""
+        ghi = synthetic_ghi(self.monthly["ghi"].values, self.lat, self.lon, drawn, self.elevation)
+        place = (*self.lat, *self.lon)
+        time = drawn.calendar.time
+        return site_cube({"ghi": ghi[:, 0]}, *place, time=time, elevation=self.elevation.item())
+
+
+def system_cost(hours: xr.Dataset) -> float:
+    """The yearly cost of serving a flat load with 1% loss."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", geosolar.GeosolarWarning)
+        return geosolar.size(hours, DAILY_KWH)["annual_cost"].item()
 
 
 @cache
@@ -103,16 +133,18 @@ def _fit_days(records: Sequence[Site], climate: Climate) -> Climate:
     months, memories = [], []
     for site in records:
         by_month = site.levels.groupby(month_of(site.levels.index))
-        months += [np.sort(by_month.get_group(month).dropna()) for month in MONTHS]
+        clear = pd.Series(site.clear.sum(axis=1)).groupby(month_of(site.levels.index)).mean()
+        months += [(np.sort(by_month.get_group(m).dropna()), clear[m]) for m in MONTHS]
         memories.append(ndtri((by_month.rank() - 0.5) / by_month.transform("count")).autocorr())
 
     def misfit(trial: Climate) -> NDArray:
         errors = []
-        for levels in months:
-            odds = day_odds(ndtri((np.arange(levels.size) + 0.5) / levels.size), trial)
-            clear, total = np.ones((levels.size, 1), np.float32), np.float32([levels.sum()])
-            modelled = scatter(clear, np.float32(odds), total, np.float32(trial[:3]))[:, 0]
-            errors.append((modelled - levels) / np.sqrt(levels.size))
+        single = Climate(*map(np.float32, trial))
+        for levels, clear in months:
+            scores = np.float32(ndtri((np.arange(levels.size) + 0.5) / levels.size))
+            sky = np.full((levels.size, 1), clear, np.float32)
+            days = scatter_days(sky, scores, np.float32([levels.sum() * clear]), single)
+            errors.append((days[:, 0] / clear - levels) / np.sqrt(levels.size))
         return np.concatenate(errors)
 
     bounds = {
@@ -120,7 +152,8 @@ def _fit_days(records: Sequence[Site], climate: Climate) -> Climate:
         "day_margin": (0.01, 0.3),
         "day_floor": (0.02, 0.5),
         "day_spread": (0.5, 4),
-        "day_skew": (-1.5, 1.5),
+        "winter_ceiling": (-0.5, 0.5),
+        "winter_spread": (-0.4, 3),
     }
     return _solve(misfit, climate, bounds)._replace(day_memory=float(np.mean(memories)))
 
@@ -145,7 +178,9 @@ def _fit_hours(records: Sequence[Site], climate: Climate) -> Climate:
         errors = []
         for seed, (site, calendar) in enumerate(zip(records, calendars, strict=True)):
             drawn = draw_weather(calendar, seed, trial)
-            ghi = synthetic_ghi(site.totals.to_numpy()[:, None], site.lat, site.lon, drawn)
+            ghi = synthetic_ghi(
+                site.totals.to_numpy()[:, None], site.lat, site.lon, drawn, site.elevation
+            )
             errors.append(_hour_statistics(ghi.reshape(-1, 24), site) - measured[seed])
         return np.concatenate(errors)
 
@@ -159,8 +194,21 @@ def _fit_hours(records: Sequence[Site], climate: Climate) -> Climate:
     return _solve(misfit, climate, bounds)
 
 
+def _fit_severity(records: Sequence[Site], climate: Climate) -> Climate:
+    """Match the cost of off-grid systems, whose logarithm is close to linear in the severities."""
+    corners, errors = np.array([[0.5, 0.0], [2.0, 0.0], [2.0, 1.5]]), []
+    # Seeds that no score uses.
+    for seed, (sunny, dull) in enumerate(corners, 100):
+        trial = climate._replace(sunny_severity=sunny, dull_severity=dull)
+        drawn = draw_weather(Calendar.typical(YEARS), seed, trial)
+        errors.append([np.log(system_cost(site.synthetic(drawn)) / site.cost) for site in records])
+    *slopes, at_zero = np.linalg.solve(np.column_stack([corners, np.ones(3)]), errors)
+    sunny, dull = lsq_linear(np.transpose(slopes), _CAUTION - at_zero, bounds=(0, [2, 1.5])).x
+    return climate._replace(sunny_severity=sunny, dull_severity=dull)
+
+
 def fit_climate(records: Sequence[Site]) -> Climate:
-    return _fit_hours(records, _fit_days(records, FIRST_GUESS))
+    return _fit_severity(records, _fit_hours(records, _fit_days(records, FIRST_GUESS)))
 
 
 def fit_temperature(records: Sequence[Site]) -> dict[str, float]:

@@ -10,6 +10,7 @@ from geosolar.cli.running import running
 from geosolar.core.errors import InputError, about
 
 if TYPE_CHECKING:
+    import numpy as np
     import xarray as xr
 
 _DEFAULT_RESOLUTION = 0.1
@@ -22,10 +23,10 @@ def command(
     model: Annotated[
         str,
         Option(
-            help="ineichen, solis, bird, davies-hay, lacis-hansen, wmo, liu-jordan, "
+            help="bird, ineichen, solis, davies-hay, lacis-hansen, wmo, liu-jordan, "
             "liu-jordan-medium or liu-jordan-polluted."
         ),
-    ] = "ineichen",
+    ] = "bird",
     step: Annotated[str, Option(help="Such as 15min, 1h, 1d or month.")] = "1h",
     stamp: Annotated[
         str, Option(help="start for means over each step, labelled by its start; or instant.")
@@ -167,9 +168,9 @@ def _in_utc(start: str, end: str, tz: str | None, step: str) -> tuple[object, ob
 
     if tz is None or step == "month" or parse_step(step) >= DAY:
         return start, end
-    limits = parse_utc(start, "The start"), parse_utc(end, "The end") + DAY * is_whole_date(end)
-    first, last = (
-        limit if pd.Timestamp(text).tzinfo else to_utc(pd.DatetimeIndex([limit]), tz)[0]
-        for text, limit in zip((start, end), limits, strict=True)
-    )
-    return first, last
+
+    def converted(text: str, local: "np.datetime64") -> object:
+        return local if pd.Timestamp(text).tzinfo else to_utc(pd.Series([local]), tz).iloc[0]
+
+    last = parse_utc(end, "The end") + DAY * is_whole_date(end)
+    return converted(start, parse_utc(start, "The start")), converted(end, last)

@@ -20,8 +20,8 @@ def command(
         str | None,
         Option(
             help="adaptive (the default for days), synthetic (the default for months), liu-jordan, "
-            "collares-pereira-rabl, garg, jain, baig, kaplanis, kaplanis-kaplani; or, with --train, "
-            "polynomial, grnn, loutfi."
+            "collares-pereira-rabl, garg, jain, baig, kaplanis, kaplanis-kaplani; or, with "
+            "--train, polynomial, grnn, loutfi."
         ),
     ] = None,
     years: Annotated[int, Option(help="Synthetic years to make from twelve monthly means.")] = 1,

@@ -48,7 +48,7 @@ _STEP_SECONDS = {"s": 1, "min": 60, "h": 3600, "hour": 3600, "d": 86_400, "day":
 
 def clearsky(
     cube: xr.Dataset | xr.DataArray | None = None,
-    model: str = "ineichen",
+    model: str = "bird",
     *,
     lat: float | None = None,
     lon: float | None = None,
@@ -66,7 +66,7 @@ def clearsky(
     local solar days. Elevation and Linke turbidity are the numbers given, else the cube's
     ``elevation`` and ``linke_turbidity``, else world maps. A large result is lazy.
     """
-    formula = choose(model, MODELS, "clear-sky model")
+    formula = choose(model, MODELS | {"bird-hulstrom": MODELS["bird"]}, "clear-sky model")
     cube = _cube_or_site(cube, lat, lon)
     if start is not None or end is not None:
         times = _time_axis(start, end, step, stamp)

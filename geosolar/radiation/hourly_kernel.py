@@ -96,7 +96,7 @@ def _local_days(
     if plan.weather is None:
         sky = sky_of(calendar.by_day(means["ghi"]) * 1000)
     else:
-        ghi = synthetic_ghi(means["ghi"], lat, lon, plan.weather)[calendar.rows(shift)]
+        ghi = synthetic_ghi(means["ghi"], lat, lon, plan.weather, elevation)[calendar.rows(shift)]
         sky = sky_of(day_sum(ghi)[:, 0])
     if plan.shape is not None:
         ghi = spread(sky, plan.shape)

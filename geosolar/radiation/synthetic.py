@@ -1,57 +1,64 @@
 """Hourly GHI from the means of months or days, under a shared synthetic weather.
 
 A period's energy is shared among its days, and each day's among its hours, between a floor and a
-ceiling that follow a reference clear sky. Nothing but the means and the position enters, so the
-result is as smooth as the input.
+ceiling that follow a reference clear sky. Nothing but the means, the position and the elevation
+enters, so the result is as smooth as they are.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geosolar.radiation.atmosphere import lookup_elevation
 from geosolar.radiation.sharing import TINY, share_out
-from geosolar.radiation.simd import compiled
+from geosolar.radiation.simd import at_most, compiled, exp
 from geosolar.radiation.solar_days import pixels_by_shift
-from geosolar.radiation.weather import Weather
+from geosolar.radiation.weather import Climate, Weather
 
 # Days must change their date somewhere. The weather's do so in the Bering Strait, so that Fiji and
 # Chukotka each have one sky.
 _DATE_LINE = -168.75
 _TILE = 128
+_SUMMER_DAY = np.float32(8000)  # Wh/m² under the reference sky
 _HALF = np.float32(0.5)
 
 
-def synthetic_ghi(means: NDArray, lat: NDArray, lon: NDArray, weather: Weather) -> NDArray:
+def synthetic_ghi(
+    means: NDArray, lat: NDArray, lon: NDArray, weather: Weather, elevation: NDArray | None = None
+) -> NDArray:
     """(hour, pixel) float32 W/m² on ``weather.calendar.time``, from (period, pixel) kWh/m² a day.
 
-    A period without a mean is NaN, and pixels without any are skipped.
+    A period without a mean is NaN, and pixels without any are skipped. The elevation is the
+    world map's unless given.
     """
-    calendar, climate = weather.calendar, weather.climate
+    calendar, climate = weather.calendar, Climate(*map(np.float32, weather.climate))
     ghi = np.full((calendar.hours, lat.size), np.nan, np.float32)
+    elevation = lookup_elevation(lat, lon) if elevation is None else elevation
     periods = np.stack([calendar.starts, calendar.ends, calendar.sources], axis=1)
-    day_bounds = np.float32([climate.day_ceiling, climate.day_margin, climate.day_floor])
-    hour_bounds = np.float32([climate.hour_ceiling, climate.hour_margin, climate.hour_floor])
     for shift, group in pixels_by_shift(means, lat, lon):
         rows = calendar.rows(shift)
         past_antimeridian = (lon[group] + 180) % 360 - 180 < _DATE_LINE
         for ahead in np.unique(past_antimeridian):
-            odds = np.roll(weather.day_odds, -int(ahead))
+            scores = np.roll(weather.day_scores, -int(ahead))
             alike = group[past_antimeridian == ahead]
             for pixels in np.split(alike, range(_TILE, alike.size, _TILE)):
                 _synthesise(
                     np.ascontiguousarray(np.maximum(means[:, pixels], 0) * 1000, np.float32),
-                    place_terms(lat[pixels], lon[pixels]),
+                    place_terms(lat[pixels], lon[pixels], elevation[pixels]),
                     (calendar.track, rows, periods),
-                    (odds, day_bounds, weather.hour_odds, hour_bounds),
+                    (scores, weather.hour_odds),
+                    climate,
                     pixels.astype(np.uint64),
                     ghi,
                 )
     return ghi
 
 
-def place_terms(lat: NDArray, lon: NDArray) -> NDArray[np.float32]:
-    """(3, pixel) direction of the zenith: north, Greenwich and east components."""
+def place_terms(lat: NDArray, lon: NDArray, elevation: NDArray) -> NDArray[np.float32]:
+    """(4, pixel): the zenith's north, Greenwich and east components, and the gain with height."""
     phi, lam = np.radians(lat.astype(float)), np.radians(lon.astype(float))
-    terms = [np.sin(phi), np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam)]
+    # 5% in the first kilometre, as in Ineichen's model, and less in the thinner air above.
+    gain = 1.17 - 0.17 * np.exp(-elevation / 3000)
+    terms = [np.sin(phi), np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), gain]
     return np.array(terms, np.float32)
 
 
@@ -64,7 +71,7 @@ def _mean_above_zero(first: float, last: float) -> float:
 
 @compiled
 def reference_sky(track: NDArray, rows: NDArray, place: NDArray) -> NDArray:
-    """(row, pixel) hourly GHI under one clear atmosphere, the same everywhere."""
+    """(row, pixel) hourly GHI under one clear atmosphere that only thins with height."""
     clear = np.empty((rows.size, place.shape[1]), np.float32)
     for hour in range(rows.size):
         sin_dec, cos_dec, sin_gha, cos_gha, _, sin_half, cos_half, extra = track[rows[hour]]
@@ -81,16 +88,21 @@ def reference_sky(track: NDArray, rows: NDArray, place: NDArray) -> NDArray:
             )
             # The 0.02 is the diffuse light of a sun on the horizon.
             clear[hour, pixel] = (
-                top * height * (height + np.float32(0.02)) / (height + np.float32(0.1))
+                top
+                * place[3, pixel]
+                * height
+                * (height + np.float32(0.02))
+                / (height + np.float32(0.1))
             )
     return clear
 
 
 @compiled
-def scatter(clear: NDArray, odds: NDArray, total: NDArray, bounds: NDArray) -> NDArray:
-    """Share each pixel's ``total`` among (part, pixel) steps with the given (part,) odds."""
+def _scatter(
+    clear: NDArray, odds: NDArray, total: NDArray, ceiling: NDArray, margin: float, floor: NDArray
+) -> NDArray:
+    """Share each pixel's ``total`` among (part, pixel) steps that have these odds of being bright."""
     parts, pixels = clear.shape
-    ceiling, margin, floor = bounds[0], bounds[1], bounds[2]
     level = np.zeros(pixels, np.float32)
     for part in range(parts):
         for pixel in range(pixels):
@@ -98,28 +110,56 @@ def scatter(clear: NDArray, odds: NDArray, total: NDArray, bounds: NDArray) -> N
     room, above_floor = np.empty(pixels, np.float32), np.empty(pixels, np.float32)
     for pixel in range(pixels):
         level[pixel] = total[pixel] / (level[pixel] + TINY)
-        gap = ceiling - min(level[pixel], np.float32(10))
+        gap = ceiling[pixel] - min(level[pixel], np.float32(10))
         headroom = _HALF * gap + np.sqrt(_HALF * gap * _HALF * gap + margin * margin)
-        room[pixel] = level[pixel] * (np.float32(1) - floor) + headroom
-        above_floor[pixel] = total[pixel] * (np.float32(1) - floor)
-    capacity, spread, out = np.empty_like(clear), np.empty_like(clear), np.empty_like(clear)
+        room[pixel] = level[pixel] * (np.float32(1) - floor[pixel]) + headroom
+        above_floor[pixel] = total[pixel] * (np.float32(1) - floor[pixel])
+    capacity, out = np.empty_like(clear), np.empty_like(clear)
     for part in range(parts):
         for pixel in range(pixels):
             capacity[part, pixel] = clear[part, pixel] * room[pixel]
-            spread[part, pixel] = odds[part]
-    share_out(capacity, spread, above_floor, 3, out)
+    share_out(capacity, odds, above_floor, 3, out)
     for part in range(parts):
         for pixel in range(pixels):
-            out[part, pixel] += floor * level[pixel] * clear[part, pixel]
+            out[part, pixel] += floor[pixel] * level[pixel] * clear[part, pixel]
     return out
 
 
 @compiled
+def scatter_days(clear: NDArray, scores: NDArray, total: NDArray, climate: Climate) -> NDArray:
+    """(day, pixel) Wh/m² that sum to ``total``. Winter's days are more often all or nothing."""
+    days, pixels = clear.shape
+    winter, clear_total = np.ones(pixels, np.float32), np.full(pixels, TINY)
+    for day in range(days):
+        for pixel in range(pixels):
+            winter[pixel] -= at_most(clear[day, pixel] / _SUMMER_DAY, np.float32(1)) / days
+            clear_total[pixel] += clear[day, pixel]
+    spread = climate.day_spread + climate.winter_spread * winter
+    odds = np.empty_like(clear)
+    for day in range(days):
+        for pixel in range(pixels):
+            odds[day, pixel] = exp(spread[pixel] * scores[day])
+    ceiling = climate.day_ceiling + climate.winter_ceiling * winter
+    # The darkest days are alike in every climate, as long as that is well below the mean.
+    floor = climate.day_floor / np.hypot(total / clear_total, np.float32(2) * climate.day_floor)
+    return _scatter(clear, odds, total, ceiling, climate.day_margin, floor)
+
+
+@compiled
 def _synthesise(
-    means: NDArray, place: NDArray, when: tuple, sky: tuple, pixels: NDArray, ghi: NDArray
+    means: NDArray,
+    place: NDArray,
+    when: tuple,
+    draws: tuple,
+    climate: Climate,
+    pixels: NDArray,
+    ghi: NDArray,
 ) -> None:
     track, rows, periods = when
-    day_odds, day_bounds, hour_odds, hour_bounds = sky
+    day_scores, hour_odds = draws
+    odds = np.empty((24, pixels.size), np.float32)
+    ceiling = np.full(pixels.size, climate.hour_ceiling)
+    floor = np.full(pixels.size, climate.hour_floor)
     for period in range(periods.shape[0]):
         start, end, source = periods[period]
         clear = reference_sky(track, rows[start:end].ravel(), place)
@@ -128,12 +168,12 @@ def _synthesise(
             for pixel in range(pixels.size):
                 clear_days[hour // 24, pixel] += clear[hour, pixel]
         total = means[source] * np.float32(end - start)
-        days = scatter(clear_days, day_odds[start:end], total, day_bounds)
+        days = scatter_days(clear_days, day_scores[start:end], total, climate)
         for day in range(end - start):
-            today = rows[start + day]
-            hours = scatter(
-                clear[24 * day : 24 * day + 24], hour_odds[today], days[day], hour_bounds
-            )
+            today, clear_today = rows[start + day], clear[24 * day : 24 * day + 24]
+            for hour in range(24):
+                odds[hour] = hour_odds[today[hour]]
+            hours = _scatter(clear_today, odds, days[day], ceiling, climate.hour_margin, floor)
             for hour in range(24):
                 row = ghi[today[hour]]
                 for pixel in range(pixels.size):

@@ -1,8 +1,8 @@
-"""The seeded weather that every pixel shares: how bright each day and each hour is, as odds.
+"""The seeded weather that every pixel shares: how bright each day and each hour is.
 
 A plain random year is a poor basis for a battery, as its worst week is a matter of luck. Here
-each month holds the same evenly spaced quantiles, and of many random orders the one is kept whose
-dark spells are the most typical.
+each month holds the same evenly spaced quantiles, and their random order is adjusted until its
+dark spells are as deep as those that set the size of batteries at the measured sites.
 """
 
 import json
@@ -13,14 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from geosolar.core.errors import check_range
 from geosolar.radiation.solar_days import MAX_YEARS, Calendar
 
-_CANDIDATES = 1500
-_SPELL_DAYS = (2, 3, 4, 6, 9, 13)
+_CANDIDATES, _ROUNDS, _VARIANTS = 600, 8, 150
+# Log odds of the median day in a sunny, a mixed and a dull month, on which spells are judged.
+_SKIES = np.array([2.5, 0.5, -1.5])[:, None, None]
 _EDGE_DAYS = (2, 6)
+# Most of what sets a harsh year apart is its darker quantiles; this much is its deeper spells.
+_YEARS_SPREAD = 0.4
 _MEMORY_HOURS = 48
 
 
@@ -29,14 +32,16 @@ class Climate(NamedTuple):
 
     day_ceiling: float  # the level of a cloudless day
     day_margin: float  # how far the ceiling stays above a mean that nears it
-    day_floor: float  # the darkest day, over the month's mean
-    day_spread: float  # standard deviation of the log odds
-    day_skew: float
+    day_floor: float  # the level of the darkest day
+    day_spread: float  # standard deviation of the log odds of a bright day
+    winter_ceiling: float  # what these two gain as the clear day's energy falls from summer's to 0
+    winter_spread: float
     day_memory: float  # correlation from one day to the next
-    severity: float  # depth of the dark spells, in standard deviations from those of a random month
+    sunny_severity: float  # depth of dark spells, in standard deviations above a random month's
+    dull_severity: float
     hour_ceiling: float
     hour_margin: float
-    hour_floor: float
+    hour_floor: float  # over the day's level
     hour_spread: float
     hour_memory: float
 
@@ -51,7 +56,7 @@ def shipped(section: str) -> Any:
 class Weather:
     calendar: Calendar
     climate: Climate
-    day_odds: NDArray[np.float32]  # for each day of the calendar
+    day_scores: NDArray[np.float32]  # standard normal, for each day of the calendar
     hour_odds: NDArray[np.float32]  # for each hour of its axis
 
 
@@ -79,14 +84,9 @@ def draw_weather(calendar: Calendar, seed: int, climate: Climate | None = None) 
     return Weather(
         calendar,
         climate,
-        day_odds(scores, climate).astype(np.float32),
+        scores.astype(np.float32),
         np.exp(climate.hour_spread * clouds).astype(np.float32),
     )
-
-
-def day_odds(scores: NDArray, climate: Climate) -> NDArray:
-    """The odds of a bright day, from its standard normal score."""
-    return np.exp(climate.day_spread * scores + climate.day_skew * (np.hypot(scores, 1) - 1))
 
 
 def _strata(sources: NDArray, random: np.random.Generator) -> NDArray:
@@ -98,23 +98,38 @@ def _strata(sources: NDArray, random: np.random.Generator) -> NDArray:
     return strata
 
 
+def _traits(scores: NDArray) -> NDArray:
+    """(trait, order) of (day, order) scores: spells under each sky, persistence, and both ends."""
+    supply = expit(2.2 * scores + _SKIES)
+    # A store that a load of half the mean supply drains, and that brighter days refill.
+    balance = np.cumsum(supply / supply.mean(axis=1, keepdims=True) - 0.5, axis=1)
+    drained = np.maximum.accumulate(np.maximum(balance, 0), axis=1) - balance
+    spells = [drained.max(axis=1), np.sqrt((drained**2).mean(axis=1))]
+    ends = [part.sum(axis=0) for n in _EDGE_DAYS for part in (scores[:n], scores[-n:])]
+    return np.vstack([*spells, (scores[1:] * scores[:-1]).mean(axis=0), *ends])
+
+
 def _typical_order(
     days: int, stratum: float, climate: Climate, random: np.random.Generator
 ) -> NDArray:
-    """Normal scores for a run of days, in the order whose dark spells fit ``stratum`` best."""
+    """Normal scores for a run of days, in an order whose dark spells fit ``stratum``."""
     series = random.standard_normal((days, _CANDIDATES))
     for day in range(1, days):
         series[day] *= np.sqrt(1 - climate.day_memory**2)
         series[day] += climate.day_memory * series[day - 1]
-    scores = ndtri((series.argsort(axis=0).argsort(axis=0) + stratum) / days)
-    sums = np.cumsum(np.pad(np.tanh(scores), ((1, 0), (0, 0))), axis=0)
-    misfit = np.zeros(_CANDIDATES)
-    for length in (n for n in _SPELL_DAYS if 2 * n <= days):
-        darkest = (sums[length:] - sums[:-length]).min(axis=0)
-        wanted = darkest.mean() + darkest.std() * (ndtri(stratum) - climate.severity)
-        misfit += (darkest - wanted) ** 2 / darkest.var()
+    ranks = series.argsort(axis=0).argsort(axis=0)
+    usual = _traits(ndtri((ranks + 0.5) / days))
+    middle, spread = usual.mean(axis=1, keepdims=True), usual.std(axis=1, keepdims=True) + 1e-9
+    severity = np.linspace(
+        climate.sunny_severity, climate.dull_severity, 3
+    ) - _YEARS_SPREAD * ndtri(stratum)
     # Ordinary first and last days keep the spells of two months from joining by chance.
-    for length in (n for n in _EDGE_DAYS if 2 * n <= days):
-        for edge in (sums[length], sums[-1] - sums[-1 - length]):
-            misfit += edge**2 / edge.var() / 2
-    return scores[:, misfit.argmin()]
+    wanted = np.concatenate([severity, severity, [0.5], np.zeros(2 * len(_EDGE_DAYS))])[:, None]
+    weights = np.concatenate([np.ones(6), np.full(wanted.size - 6, 0.3)])
+    orders, variants = ndtri((ranks + stratum) / days), np.arange(1, _VARIANTS)
+    for _ in range(_ROUNDS):
+        best = orders[:, (weights @ ((_traits(orders) - middle) / spread - wanted) ** 2).argmin()]
+        orders = np.repeat(best[:, None], _VARIANTS, axis=1)
+        one, other = random.integers(days, size=(2, variants.size))
+        orders[one, variants], orders[other, variants] = best[other], best[one]
+    return best

@@ -1,0 +1,140 @@
+"""Sun position, clear sky, and hours from daily totals, against SPA and the measured sites."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from pvlib import irradiance, solarposition
+
+import geosolar
+from benchmarks.common import Target, print_markdown
+from benchmarks.fit.hourly import Site, sites
+from geosolar.core.cube import site_cube
+from geosolar.core.grid import unit_vectors
+from geosolar.core.scores import scores
+from geosolar.radiation.adaptive_shape import adaptive, fit_adaptive
+from geosolar.radiation.clear_sky_models import MODELS
+from geosolar.radiation.day_models import SHAPES
+from geosolar.radiation.day_sky import spread
+from geosolar.radiation.ineichen import relative_airmass
+from geosolar.radiation.learned_shapes import LEARNERS
+from geosolar.radiation.sun import sun_position
+
+HIGH_SUN = np.sin(np.radians(10))
+REFERENCE = "collares-pereira-rabl"
+
+
+def sun_error() -> float:
+    """The largest angle, in degrees, between our sun and SPA's at random times of 1990 to 2050."""
+    random, worst = np.random.default_rng(0), 0.0
+    for lat in np.linspace(-90, 90, 37):
+        lon, seconds = random.uniform(-180, 180), np.unique(random.integers(0, 1_900_000_000, 200))
+        times = pd.Timestamp("1990-01-01") + pd.to_timedelta(seconds, "s")
+        ours = sun_position(site_cube({}, lat, lon, time=times, stamp="instant")).isel(site=0)
+        spa = solarposition.spa_python(times.tz_localize("UTC"), lat, lon)
+        first, second = (unit_vectors(90 - sun["zenith"], sun["azimuth"]) for sun in (ours, spa))
+        worst = max(worst, float(np.degrees(np.linalg.norm(first - second, axis=1).max())))
+    return worst
+
+
+def clear_hours(cube: xr.Dataset) -> NDArray:
+    """Bright hours as bright as the two beside them, judged without any clear-sky model."""
+    sun = sun_position(cube).isel(site=0)
+    clearness = (cube["ghi"].isel(site=0) / sun["ghi_extra"].where(sun["ghi_extra"] > 0)).values
+    airmass = relative_airmass(sun["cos_zenith"].values)
+    level = irradiance.clearness_index_zenith_independent(clearness, airmass)
+    steady = np.maximum(abs(level - np.roll(level, 1)), abs(level - np.roll(level, -1))) < 0.03
+    return steady & (level > 0.65) & (sun["cos_zenith"].values > HIGH_SUN)
+
+
+def clear_sky_table() -> None:
+    clear = {
+        name: site.cube.isel(time=np.flatnonzero(clear_hours(site.cube)))
+        for name, site in sites().items()
+    }
+    for variable in ("ghi", "dni"):
+        cubes = {name: cube for name, cube in clear.items() if variable in cube}
+        rows = [["clear hours", *(int(cube[variable].count()) for cube in cubes.values()), ""]]
+        for model in MODELS:
+            scored = [
+                scores(geosolar.clearsky(cube, model)[variable], cube[variable])
+                for cube in cubes.values()
+            ]
+            cells = [f"{100 * one['nrmse']:.1f} ({100 * one['nbias']:+.1f})" for one in scored]
+            rows.append([model, *cells, f"{100 * np.mean([one['nrmse'] for one in scored]):.1f}"])
+        print_markdown(f"Clear-sky {variable}: nRMSE (bias), %", ["", *cubes, "mean"], rows)
+
+
+def _nrmse(estimate: NDArray, measured: NDArray, site: Site, days: NDArray | bool) -> float:
+    counted = site.days.known & (site.days.sky.up > HIGH_SUN) & np.reshape(days, (-1, 1, 1))
+    return scores(estimate[counted], measured[counted])["nrmse"]
+
+
+def _left_out(site: Site) -> NDArray:
+    """The default model's hours, with coefficients from the other sites."""
+    coefficients = fit_adaptive([other.days for other in sites().values() if other is not site])
+    return spread(site.days.sky, lambda sky: adaptive(sky, coefficients))
+
+
+def default_against_reference() -> tuple[NDArray, NDArray]:
+    """nRMSE of the default and of Collares-Pereira–Rabl over each site's whole record."""
+    pairs = [
+        [
+            _nrmse(hours, site.days.ghi, site, True)
+            for hours in (_left_out(site), spread(site.days.sky, SHAPES[REFERENCE]))
+        ]
+        for site in sites().values()
+    ]
+    return tuple(np.transpose(pairs))
+
+
+def _last_year_scores(site: Site) -> tuple[dict[str, float], dict[str, float]]:
+    """nRMSE of GHI and of the horizontal beam by model; learners train on the earlier years."""
+    sky, year = site.days.sky, site.cube["time"].values[-1].astype("datetime64[Y]")
+    earlier, scored = site.cube.sel(time=site.cube["time"] < year), sky.dates > year
+    daily = site_cube({"ghi": sky.total.ravel() / 24}, *site.lat, *site.lon, time=sky.dates)
+    daily = daily.assign_coords(elevation=site.cube["elevation"].variable)
+    ghi, beam = {}, {}
+    for model in (*SHAPES, "synthetic", *LEARNERS):
+        hours = geosolar.hourly(daily, model, train=earlier if model in LEARNERS else None)
+        estimate = _left_out(site) if model == "adaptive" else hours["ghi"].values
+        ghi[model] = _nrmse(estimate.reshape(-1, 24, 1), site.days.ghi, site, scored)
+        if site.days.beam is not None and model in (REFERENCE, "loutfi"):
+            direct = (hours["ghi"] - hours["dhi"]).values.reshape(-1, 24, 1)
+            beam[f"{model}, hourly"] = _nrmse(direct, site.days.beam, site, scored)
+            totals = (values.sum(axis=1)[scored] for values in (direct, site.days.beam))
+            beam[f"{model}, daily"] = scores(*totals)["nrmse"]
+    return ghi, beam
+
+
+def daily_tables() -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", geosolar.GeosolarWarning)
+        scored = {name: _last_year_scores(site) for name, site in sites().items()}
+    for part, title in enumerate(("Hourly GHI", "Direct irradiance on the horizontal")):
+        table = 100 * pd.DataFrame(
+            {name: both[part] for name, both in scored.items() if both[part]}
+        )
+        table["mean"] = table.mean(axis=1)
+        rows = [[model, *(f"{cell:.1f}" for cell in row)] for model, row in table.iterrows()]
+        print_markdown(f"{title} from daily GHI, last year: nRMSE, %", ["", *table], rows)
+
+
+def run() -> list[Target]:
+    clear_sky_table()
+    daily_tables()
+    ours, reference = default_against_reference()
+    print(
+        f"\nWhole records: {100 * ours.mean():.2f}% against {100 * reference.mean():.2f}%; "
+        f"better at {(ours < reference).sum()} of {ours.size} sites"
+    )
+    return [
+        Target("Sun position against SPA, degrees", sun_error(), at_most=0.05),
+        Target(
+            "Daily to hourly: nRMSE over Collares-Pereira–Rabl's, sites left out",
+            ours.mean() / reference.mean(),
+            at_most=1,
+        ),
+    ]
