@@ -33,7 +33,7 @@ def checked_atlas(atlas: xr.Dataset) -> xr.Dataset:
 def bounds_of(grid: xr.Dataset | xr.DataArray) -> Bounds:
     """West, south, east and north of a north-up grid."""
     transform = transform_of(grid)
-    east, south = transform * (grid.sizes["x"], grid.sizes["y"])
+    east, south = transform @ (grid.sizes["x"], grid.sizes["y"])
     return transform.c, south, east, transform.f
 
 

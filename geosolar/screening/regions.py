@@ -120,6 +120,7 @@ def _names(regions: "gpd.GeoDataFrame", name_column: str | None) -> NDArray:
         ]
         candidates = [key for key in _NAME_COLUMNS if key in columns]
         candidates += [key for key in texts if "name" in key or "nom" in key]
+        texts += [key for key in ("code", "id") if key in columns]
         # Of a province's and its country's name, the one that tells the rows apart.
         name_column = next(
             (key for key in candidates + texts if regions[columns[key]].nunique() > 1),

@@ -124,7 +124,9 @@ def buffered(geometries: NDArray, metres: float, bounds: Bounds) -> NDArray:
         return lon + centre, lat
 
     flat = shapely.transform(_densified(geometries, _EDGE_DEGREES), project, interleaved=False)
-    grown = shapely.buffer(flat, metres, quad_segs=16)
+    # A quarter circle gets enough sides to stay within about 2 m of the arc.
+    sides = int(np.clip(0.4 * np.sqrt(metres), 16, 96))
+    grown = shapely.buffer(flat, metres, quad_segs=sides)
     # The sides of a circle are short already.
     long_sided = shapely.get_dimensions(flat) > 0
     grown[long_sided] = _densified(grown[long_sided], _EDGE_METRES)

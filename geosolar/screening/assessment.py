@@ -1,0 +1,250 @@
+"""A whole screening: eligible land, its potential by region, candidate sites and a report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import warn
+from geosolar.core.grid import MAX_CELLS, WGS84, transform_of
+from geosolar.core.outline import near_longitude
+from geosolar.screening import layers, shapes, sites
+from geosolar.screening.criteria import Criterion, ShapeCriterion
+from geosolar.screening.eligibility import Eligibility, eligibility
+from geosolar.screening.fine_grid import FineGrid
+from geosolar.screening.regions import listed, ranks
+from geosolar.screening.settings import ScreeningSettings
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+PERFORMANCE_RATIO = 0.8
+# No yearly irradiation or yield is this low, and no daily mean this high.
+_DAILY_BELOW = 15
+_UNJUDGED_SHARE = 0.001
+
+
+@dataclass
+class Screening:
+    """``layers`` holds the eligible share on the atlas's grid and, if asked for, the fine one."""
+
+    layers: list[xr.DataArray]
+    regions: "gpd.GeoDataFrame"
+    sites: "gpd.GeoDataFrame"
+    points: "gpd.GeoDataFrame | None"
+    report: dict[str, Any]
+
+
+def assess(
+    atlas: xr.Dataset,
+    regions: "gpd.GeoDataFrame",
+    criteria: Sequence[Criterion],
+    settings: ScreeningSettings,
+    points: "gpd.GeoDataFrame | None" = None,
+) -> Screening:
+    """``regions`` is the table from ``region_statistics``, which the result extends."""
+    outlines, names = regions.geometry.to_numpy(), regions["name"].to_numpy(object)
+    bounds = layers.bounds_of(atlas)
+    reached, _ = shapes.with_wrapped_copies(outlines[regions["covered_km2"] > 0], bounds)
+    grid = FineGrid.on(atlas, tuple(shapely.total_bounds(reached)), settings.resolution)
+    near = [c for c in criteria if isinstance(c, ShapeCriterion) and c.keeps]
+    weights = sites.ranking_columns(atlas, near, settings.weights)
+    if settings.max_area is not None:
+        sites.parcel_shape(grid, settings.max_area)
+    places = None if points is None else _places(points, bounds)
+    land = eligibility(
+        atlas,
+        outlines,
+        criteria,
+        grid,
+        min_area=settings.min_area,
+        points=places,
+        fine_share=_keeps_fine_share(grid, settings),
+    )
+    _tell_of_doubts(land, criteria)
+
+    resource = layers.resource_layer(atlas)
+    yield_factor, yield_basis = _yield_per_resource(atlas[resource])
+
+    def potential(km2: Any, resource_mean: Any) -> dict[str, Any]:
+        megawatts = km2 * settings.density
+        full_load_hours = np.nan_to_num(resource_mean) * yield_factor
+        return {"capacity_mw": megawatts, "energy_gwh": megawatts * full_load_hours / 1000}
+
+    by_region = {
+        "eligible_km2": land.eligible[:-1],
+        "eligible_share": (land.eligible[:-1] / regions["area_km2"].to_numpy()).clip(0, 1),
+        **potential(land.eligible[:-1], land.resource_mean[:-1]),
+        f"eligible_{resource}_mean": land.resource_mean[:-1],
+        **{f"removed_{c.name}_km2": land.removed[:-1, n] for n, c in enumerate(criteria)},
+    }
+    table = _inserted(regions, "covered_km2", by_region)
+    table["rank"] = ranks(land.resource_mean[:-1])
+
+    found, count = sites.candidate_sites(land.site_runs, grid, atlas, near, settings)
+    if land.eligible[-1] > 0 and not count:
+        warn(
+            f"No contiguous site reaches {settings.min_area:g} km² in cells of "
+            f"{grid.cell_metres:.0f} m. Try a smaller --min-area or a finer --resolution."
+        )
+    inside = shapely.get_coordinates(shapely.point_on_surface(found.geometry.to_numpy()))
+    labels = {
+        "name": np.array([f"Site {rank}" for rank in found["rank"]], object),
+        "region": _region_names(inside, outlines, names),
+    }
+    figures = potential(found["area_km2"].to_numpy(), found[f"{resource}_mean"].to_numpy())
+    position = {"lat": inside[:, 1], "lon": near_longitude(inside[:, 0], 0)}
+    found = _inserted(_inserted(found, "rank", labels), "area_km2", figures | position)
+
+    report = {
+        "land_km2": land.land[-1],
+        "eligible_km2": land.eligible[-1],
+        **potential(land.eligible[-1], land.resource_mean[-1]),
+        "density_mw_per_km2": settings.density,
+        "resource": resource,
+        "yield": yield_basis,
+        "resolution": -grid.transform.e,
+        "criteria": [
+            {
+                "name": criterion.name,
+                "description": criterion.description,
+                "removed_km2": land.removed[-1, n],
+                "removed_by_it_alone_km2": land.alone[-1, n],
+                "without_data_km2": land.unjudged[n],
+            }
+            for n, criterion in enumerate(criteria)
+        ],
+        "sites_found": count,
+        "sites_kept": len(found),
+        "site_weights": weights,
+    }
+    if points is not None and places is not None:
+        region = _region_names(places, outlines, names)
+        points = _point_table(points, places, region, atlas, criteria, land.barring_points)
+    marks = {key: atlas.attrs[key] for key in ("simulated",) if key in atlas.attrs}
+    maps = [
+        layer.assign_attrs(marks) for layer in (land.share, land.fine_share) if layer is not None
+    ]
+    return Screening(maps, table, found, points, report | marks)
+
+
+def _keeps_fine_share(grid: FineGrid, settings: ScreeningSettings) -> bool:
+    if settings.resolution is None or grid.rows_per_pixel == grid.columns_per_pixel == 1:
+        return False
+    cells = grid.extent.height * grid.extent.width
+    if cells > MAX_CELLS:
+        warn(
+            f"The fine grid's {cells:,} cells are more than a map may hold ({MAX_CELLS:,}). Sites "
+            "use them, but the eligible share is mapped on the atlas's pixels only."
+        )
+    return cells <= MAX_CELLS
+
+
+def _inserted(table: "gpd.GeoDataFrame", after: str, columns: dict[str, Any]) -> "gpd.GeoDataFrame":
+    old = [name for name in table if name not in columns]
+    at = old.index(after) + 1
+    return table.copy().assign(**columns)[[*old[:at], *columns, *old[at:]]]
+
+
+def _yield_per_resource(resource: xr.DataArray) -> tuple[float, str]:
+    """The kWh a year from a kWp, for each unit of the resource layer; and that in words."""
+    name = resource.name
+    if name not in ("pvout", "gti", "ghi"):
+        warn("The atlas has no pvout, gti or ghi, so the energy is unknown.")
+        return np.nan, "unknown"
+    factor, basis = 1.0, str(name)
+    if np.nanmax(layers.values_of(resource)) < _DAILY_BELOW:
+        warn(f"'{name}' is a daily mean, to judge by its values; the energy counts 365 such days.")
+        factor, basis = 365.0, f"365 × {name}"
+    if name != "pvout":
+        warn(
+            f"The atlas has no pvout, so the energy is a rough {PERFORMANCE_RATIO} × {name} for "
+            "each kWp. Add the layer pvout for a modelled yield."
+        )
+        factor, basis = factor * PERFORMANCE_RATIO, f"{PERFORMANCE_RATIO} × {basis}"
+    return factor, basis
+
+
+def _tell_of_doubts(land: Eligibility, criteria: Sequence[Criterion]) -> None:
+    for n, criterion in enumerate(criteria):
+        share = land.unjudged[n] / land.land[-1]
+        if share > _UNJUDGED_SHARE:
+            warn(
+                f"The raster for '{criterion.name}' has no value on {land.unjudged[n]:,.0f} km² "
+                f"({share:.1%}) of the regions. It removes none of that land."
+            )
+        is_shapes = isinstance(criterion, ShapeCriterion) and not criterion.keeps
+        if is_shapes and not land.removed[-1, n]:
+            warn(f"The exclusion '{criterion.name}' removes nothing from the regions.")
+    if not land.eligible[-1] > 0:
+        shares = land.removed[-1] / land.land[-1]
+        worst = (f"{criteria[n].name} ({shares[n]:.0%})" for n in np.argsort(-shares))
+        warn(f"No land is eligible. The criteria remove: {listed(worst)}.")
+
+
+def _places(points: "gpd.GeoDataFrame", bounds: shapes.Bounds) -> NDArray:
+    lon, lat = shapely.get_coordinates(points.geometry.to_crs(WGS84).to_numpy()).T
+    return np.column_stack([near_longitude(lon, (bounds[0] + bounds[2]) / 2), lat])
+
+
+def _region_names(places: NDArray, outlines: NDArray, names: NDArray) -> NDArray:
+    """The first region that holds each place; empty for none."""
+    region, place = shapely.STRtree(shapely.points(places)).query(outlines, predicate="intersects")
+    found = np.full(len(places), "", object)
+    found[place[::-1]] = names[region[::-1]]
+    return found
+
+
+def _point_table(
+    points: "gpd.GeoDataFrame",
+    places: NDArray,
+    region: NDArray,
+    atlas: xr.Dataset,
+    criteria: Sequence[Criterion],
+    barring: NDArray,
+) -> "gpd.GeoDataFrame":
+    """The user's rows with the values of the pixel that holds each, as a GIS reads them."""
+    import geopandas as gpd
+
+    columns, rows = np.floor(~transform_of(atlas) @ tuple(places.T)).astype(int)
+    on_grid = (
+        (rows >= 0) & (rows < atlas.sizes["y"]) & (columns >= 0) & (columns < atlas.sizes["x"])
+    )
+
+    def sampled(layer: xr.DataArray) -> NDArray:
+        values = layers.values_of(layer)[..., rows * on_grid, columns * on_grid]
+        return np.where(on_grid, values, np.float32("nan"))
+
+    values = {name: sampled(atlas[name]) for name in layers.yearly_layers(atlas)}
+    for name in layers.monthly_layers(atlas):
+        months = (layers.monthly_column(name, int(month)) for month in atlas["month"].values)
+        values |= dict(zip(months, sampled(atlas[name]), strict=True))
+    empty = np.isnan(values[layers.resource_layer(atlas)])
+    if empty.any():
+        warn(f"These points lie outside the atlas: {listed(points['name'][empty])}.")
+    names = np.array([criterion.name for criterion in criteria], object)
+    reasons = np.array(["; ".join(names[barred]) for barred in barring], object)
+    reasons[region == ""] = "outside the regions"
+    reasons[empty] = "outside the atlas"
+    ours = {
+        "name": points["name"].to_numpy(object),
+        "lat": places[:, 1],
+        "lon": near_longitude(places[:, 0], 0),
+        "region": region,
+        "eligible": reasons == "",
+        "excluded_by": reasons,
+        **values,
+    }
+    taken = {name.lower() for name in ours}
+    theirs = {}
+    for column in points.columns.drop(["name", points.geometry.name]):
+        label = str(column)
+        while label.lower() in taken:
+            label = f"own_{label}"
+        taken.add(label.lower())
+        theirs[label] = points[column].to_numpy()
+    return gpd.GeoDataFrame(ours | theirs, geometry=shapely.points(places), crs=WGS84)

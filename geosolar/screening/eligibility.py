@@ -1,0 +1,161 @@
+"""Apply criteria to regions, tile by tile, and gather the areas."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import dask
+import dask.array
+import numpy as np
+import shapely
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+from geosolar.core.grid import WGS84, spatial_coords, with_crs
+from geosolar.screening import layers, shapes
+from geosolar.screening.criteria import Criterion, RasterCriterion, has_values
+from geosolar.screening.fine_grid import FineGrid, Tile
+from geosolar.screening.runs import joined
+from geosolar.screening.sweep import MAX_SETS
+from geosolar.screening.tile import PackedShare, TileJob, TileResult
+
+MAX_CRITERIA = MAX_SETS // 2 - 1
+_SHARE_ATTRS = {"units": "1", "long_name": "Eligible share of the land"}
+
+
+@dataclass
+class Eligibility:
+    """Areas in km², with a line for each region and a last one for all of them together.
+
+    ``removed`` and ``alone`` have a column for each criterion: all that it bars, and what no other
+    bars. ``unjudged`` is the land for which a criterion's raster has no value.
+    """
+
+    land: NDArray
+    eligible: NDArray
+    resource_mean: NDArray
+    removed: NDArray
+    alone: NDArray
+    unjudged: NDArray
+    share: xr.DataArray
+    fine_share: xr.DataArray | None
+    site_runs: NDArray
+    barring_points: NDArray
+
+
+def eligibility(
+    atlas: xr.Dataset,
+    outlines: NDArray,
+    criteria: Sequence[Criterion],
+    grid: FineGrid,
+    *,
+    min_area: float = 0,
+    points: NDArray | None = None,
+    fine_share: bool = False,
+) -> Eligibility:
+    """Only land where the atlas has values counts. ``points`` are lines of (lon, lat)."""
+    if len(criteria) > MAX_CRITERIA:
+        raise InputError(
+            f"That is {len(criteria)} criteria; the limit is {MAX_CRITERIA}. Merge files."
+        )
+    name = layers.resource_layer(atlas)
+    resource = atlas[name].transpose("y", "x").copy(data=layers.values_of(atlas[name]))
+    applied = [RasterCriterion(name, name, resource, has_values, keeps=True), *criteria]
+    finest = min(c.cell_metres for c in applied if isinstance(c, RasterCriterion))
+    parts, owners = shapes.single_parts(outlines)
+    parts, copied = shapes.with_wrapped_copies(parts, layers.bounds_of(atlas))
+    owners, tree = owners[copied], shapely.STRtree(parts)
+    lon, lat = np.empty((2, 0)) if points is None else points.T
+    cells = np.column_stack(~grid.transform @ (lon, lat))
+
+    tiles, tasks, contents = list(grid.tiles(finest)), [], []
+    for tile in tiles:
+        bounds = grid.bounds(tile)
+        reached = np.sort(tree.query(shapely.box(*bounds), predicate="intersects"))
+        if not reached.size:
+            continue
+        regions = np.unique(owners[reached])
+        offsets = cells - (tile.left, tile.top)
+        held = np.flatnonzero(((offsets >= 0) & (offsets < (tile.width, tile.height))).all(axis=1))
+        job = TileJob(
+            grid,
+            tile,
+            [parts[reached[owners[reached] == region]] for region in regions],
+            [criterion.keeps for criterion in applied],
+            resource.values[grid.pixels(tile)],
+            cells[held],
+            min_area,
+            fine_share,
+        )
+        tasks.append(dask.delayed(job.run)(*(criterion.outline(bounds) for criterion in applied)))
+        contents.append((tile, np.append(regions, -1), held))
+    results: tuple[TileResult, ...] = dask.compute(*tasks)
+
+    totals = np.zeros((outlines.size + 1, 3))
+    removed, alone = np.zeros((2, outlines.size + 1, len(criteria)))
+    pixel_km2 = np.zeros(resource.shape, np.float32)
+    barring = np.zeros((len(cells), len(criteria)), bool)
+    packed = {}
+    for (tile, lines, held), result in zip(contents, results, strict=True):
+        totals[lines] += result.totals
+        removed[lines] += result.removed
+        alone[lines] += result.alone
+        pixel_km2[grid.pixels(tile)] += result.pixel_km2
+        barring[held] = result.barring_points
+        packed[tile] = result.share
+    land, eligible, resource_sum = totals.T
+    rows = np.arange(resource.shape[0] + 1) * grid.rows_per_pixel
+    whole_km2 = grid.km2_between(rows[:-1], rows[1:]) * grid.columns_per_pixel
+    share = np.where(np.isnan(resource.values), np.nan, (pixel_km2 / whole_km2[:, None]).clip(0, 1))
+    return Eligibility(
+        land,
+        eligible,
+        resource_sum / np.where(eligible > 0, eligible, np.nan),
+        removed,
+        alone,
+        np.sum([result.unjudged for result in results], axis=0),
+        xr.DataArray(
+            share.astype(np.float32), spatial_coords(atlas), ("y", "x"), "eligible", _SHARE_ATTRS
+        ),
+        _fine_share(grid, tiles, packed, resource.values) if fine_share else None,
+        joined(np.concatenate([result.site_runs for result in results])),
+        barring,
+    )
+
+
+def _fine_share(
+    grid: FineGrid, tiles: list[Tile], packed: dict[Tile, PackedShare | None], resource: NDArray
+) -> xr.DataArray:
+    """Lazy, and unpacked a tile at a time."""
+    blocks: dict[int, list] = {}
+    for tile in tiles:
+        empty = np.isnan(resource[grid.pixels(tile)])
+        block = dask.delayed(_Unpacker(grid, tile, packed.get(tile), empty).run)()
+        shape = (tile.height, tile.width)
+        blocks.setdefault(tile.top, []).append(dask.array.from_delayed(block, shape, np.float32))
+    extent, cell = grid.extent, grid.transform
+    coords = {
+        "y": cell.f + cell.e * (extent.top + 0.5 + np.arange(extent.height)),
+        "x": cell.c + cell.a * (extent.left + 0.5 + np.arange(extent.width)),
+    }
+    values = dask.array.block(list(blocks.values()))
+    layer = xr.DataArray(values, coords, ("y", "x"), "eligible_fine", _SHARE_ATTRS)
+    return with_crs(layer, WGS84, cell @ cell.translation(extent.left, extent.top))
+
+
+@dataclass
+class _Unpacker:
+    grid: FineGrid
+    tile: Tile
+    packed: PackedShare | None
+    empty_pixels: NDArray
+
+    def run(self) -> NDArray:
+        grid, tile = self.grid, self.tile
+        shape = (tile.height, tile.width)
+        share = self.packed.unpacked(tile) if self.packed else np.zeros(shape, np.float32)
+        rows = (tile.top + np.arange(tile.height)) // grid.rows_per_pixel
+        columns = (tile.left + np.arange(tile.width)) // grid.columns_per_pixel
+        share[self.empty_pixels[rows - rows[0]][:, columns - columns[0]]] = math.nan
+        return share

@@ -1,0 +1,110 @@
+"""Sets of grid cells as runs along rows: their size follows the outline, not the area.
+
+Runs are an integer array with a line of (row, first column, column past the last) for each.
+"""
+
+import numba
+import numpy as np
+import shapely
+from affine import Affine
+from numpy.typing import NDArray
+
+
+def runs_of(mask: NDArray) -> NDArray:
+    """The true cells of a 2-D mask, in reading order."""
+    padded = np.zeros((mask.shape[0], mask.shape[1] + 1), bool)
+    padded[:, :-1] = mask
+    changes = np.flatnonzero(np.diff(padded.ravel(), prepend=False))
+    rows, starts = np.divmod(changes[::2], padded.shape[1])
+    return np.column_stack([rows, starts, starts + changes[1::2] - changes[::2]])
+
+
+def joined(runs: NDArray) -> NDArray:
+    """In reading order, with runs that meet end to end made one."""
+    rows, starts, ends = runs[np.lexsort((runs[:, 1], runs[:, 0]))].T
+    first = np.ones(len(runs), bool)
+    first[1:] = (rows[1:] != rows[:-1]) | (starts[1:] != ends[:-1])
+    return np.column_stack([rows[first], starts[first], ends[np.roll(first, -1)]])
+
+
+def _ranges(firsts: NDArray, counts: NDArray) -> tuple[NDArray, NDArray]:
+    """``counts`` consecutive numbers from each of ``firsts``, and whose each is."""
+    owners = np.repeat(np.arange(counts.size), counts)
+    return np.arange(owners.size) + (firsts - np.cumsum(counts) + counts)[owners], owners
+
+
+def cut(runs: NDArray, width: int) -> NDArray:
+    """Cut at every multiple of ``width`` columns."""
+    firsts = runs[:, 1] // width
+    blocks, owners = _ranges(firsts, (runs[:, 2] - 1) // width - firsts + 1)
+    rows, starts, ends = runs[owners].T
+    return np.column_stack(
+        [rows, np.maximum(starts, blocks * width), np.minimum(ends, (blocks + 1) * width)]
+    )
+
+
+def patches(runs: NDArray, band_height: int | None = None) -> NDArray:
+    """Number the runs, which are in reading order, so that those sharing a side match.
+
+    With ``band_height``, no patch reaches across a multiple of so many rows.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(runs):
+        return np.empty(0, int)
+    rows, starts, ends = runs.T
+    line = ends.max() + 1
+    start_keys, end_keys = rows * line + starts, rows * line + ends
+    first = np.searchsorted(end_keys, start_keys + line, side="right")
+    counts = np.searchsorted(start_keys, end_keys + line) - first
+    if band_height:
+        counts[(rows + 1) % band_height == 0] = 0
+    below, above = _ranges(first, counts)
+    links = coo_array((np.ones(below.size, bool), (above, below)), shape=(len(runs),) * 2)
+    return connected_components(links, directed=False)[1].astype(int)
+
+
+def polygons_of(runs: NDArray, patch: NDArray, transform: Affine) -> NDArray:
+    """A valid polygon for each patch, in the order of their numbers."""
+    if not len(runs):
+        return np.empty(0, object)
+    order = np.lexsort((runs[:, 1], runs[:, 0], patch))
+    runs, patch = runs[order], np.unique(patch[order], return_inverse=True)[1]
+    # An outline goes down each run's left side and up its right side.
+    right = np.tile([0, 1], len(runs))
+    x, row, owner = runs[:, 1:].ravel(), np.repeat(runs[:, 0], 2), np.repeat(patch, 2)
+    entry_y, exit_y = row + right, row + 1 - right
+    # Along a grid line, the ends of these sides pair up in order: one leaves and one enters.
+    # Left sides come first at a shared corner, which makes a pinched-off gap a hole of its own.
+    ends = np.lexsort((np.tile(2 * x + right, 2), np.r_[exit_y, entry_y], np.tile(owner, 2)))
+    pairs = np.sort(ends.reshape(-1, 2), axis=1)
+    following = np.empty(x.size, int)
+    following[pairs[:, 0]] = pairs[:, 1] - x.size
+    sides, ring = _cycles(following)
+    turning = x[sides] != x[following[sides]]
+    sides, ring = sides[turning], ring[turning]
+    columns = np.column_stack([x[sides], x[following[sides]]]).ravel()
+    corners = np.column_stack(transform @ (columns, np.repeat(exit_y[sides], 2)))
+    rings = shapely.linearrings(corners, indices=np.repeat(ring, 2))
+    # A patch's first side is on its outer ring, which therefore comes before its holes.
+    return shapely.polygons(rings, indices=owner[sides[np.unique(ring, return_index=True)[1]]])
+
+
+@numba.njit(nogil=True, cache=True)
+def _cycles(following: NDArray) -> tuple[NDArray, NDArray]:
+    """A permutation's elements cycle by cycle, and the number of each one's cycle."""
+    order, cycle = np.empty_like(following), np.empty_like(following)
+    seen = np.zeros(following.size, np.bool_)
+    done = count = 0
+    for first in range(following.size):
+        if seen[first]:
+            continue
+        at = first
+        while not seen[at]:
+            seen[at] = True
+            order[done], cycle[done] = at, count
+            done += 1
+            at = following[at]
+        count += 1
+    return order, cycle

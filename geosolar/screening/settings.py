@@ -1,0 +1,107 @@
+"""The criteria of a screening, as the recipe's section and the command's options give them."""
+
+import re
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from geosolar.core.settings import Settings
+
+MAX_METRES = 500_000
+_DISTANCE = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(m|km)?\s*", re.IGNORECASE)
+
+
+def file_and_metres(text: str) -> tuple[str, float | None]:
+    """``roads.gpkg:500`` and ``roads.gpkg:0.5km`` name a file and a distance."""
+    file, colon, tail = text.rpartition(":")
+    if colon and (match := _DISTANCE.fullmatch(tail)):
+        return file, float(match[1]) * (1000 if (match[2] or "").lower() == "km" else 1)
+    if colon and "|" not in file and Path(file).suffix and not Path(text).exists():
+        raise ValueError(f"'{tail}' is no distance. Give metres, as in {file}:500")
+    return text, None
+
+
+class Exclusion(Settings):
+    """Land to leave out: a vector file's shapes, or cells of a raster."""
+
+    file: Path = Field(description="Shapes in any CRS, or a raster: by default its non-zero cells.")
+    buffer_m: float = Field(0, ge=0, le=MAX_METRES, description="Also all within so many metres.")
+    classes: list[float] = Field([], description="The raster's classes to leave out.")
+    above: float | None = Field(None, description="Leave out the raster's values above this.")
+    below: float | None = Field(None, description="Leave out the raster's values below this.")
+    name: str | None = Field(None, description="Its name in the results; by default the file's.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        file, metres = file_and_metres(str(given))
+        return {"file": file, "buffer_m": metres or 0}
+
+
+class Proximity(Settings):
+    """Keep only the land near roads, power lines or other shapes."""
+
+    file: Path = Field(description="Shapes in any CRS.")
+    within_m: float = Field(gt=0, le=MAX_METRES, description="The greatest distance, in metres.")
+    name: str | None = Field(None, description="Its name in the results; by default the file's.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        if not isinstance(given, str | Path):
+            return given
+        file, metres = file_and_metres(str(given))
+        if metres is None:
+            raise ValueError(f"Add the greatest distance in metres, as in {file}:5000")
+        return {"file": file, "within_m": metres}
+
+
+class ScreeningSettings(Settings):
+    """Which land is eligible, and how candidate sites are cut and ranked."""
+
+    exclude: list[Exclusion] = Field([], description='Land to leave out: ["parks.gpkg:500"].')
+    near: list[Proximity] = Field([], description='Keep land near each: ["roads.gpkg:5000"].')
+    max_slope: float | None = Field(None, gt=0, lt=90, description="The steepest land, in degrees.")
+    dem: Path | None = Field(None, description="Elevations for the slope; by default the atlas's.")
+    minimum: dict[str, float] = Field({}, description="Least values of layers: { ghi = 2000 }.")
+    maximum: dict[str, float] = Field({}, description="Greatest values of layers: { lcoe = 0.4 }.")
+    resolution: float | None = Field(
+        None, gt=0, description="Cell of the fine grid, in degrees; by default it suits the area."
+    )
+    density: float = Field(40, gt=0, le=250, description="MWp on a km² of eligible land.")
+    min_area: float = Field(1, ge=0, description="The least area of a site, in km².")
+    max_area: float | None = Field(None, gt=0, description="Cut larger sites into parcels, in km².")
+    max_sites: int | None = Field(None, ge=1, description="Keep only so many of the best sites.")
+    weights: dict[str, float] = Field(
+        {}, description="Rank sites by layers, area and distance: { pvout = 3, area = 1 }."
+    )
+    points: Path | None = Field(None, description="Your own points, to list with their values.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.dem is not None and self.max_slope is None:
+            raise ValueError("A DEM serves to judge slope: give --max-slope in degrees too")
+        if self.max_area is not None and self.max_area < 2 * self.min_area:
+            raise ValueError(
+                f"--max-area ({self.max_area:g} km²) must be at least twice --min-area "
+                f"({self.min_area:g} km²), or the parcels would be too small to keep"
+            )
+        for layer in self.minimum.keys() & self.maximum.keys():
+            if self.minimum[layer] > self.maximum[layer]:
+                raise ValueError(f"The minimum of '{layer}' lies above its maximum")
+        if self.weights and not any(self.weights.values()):
+            raise ValueError("Every weight is zero. Give one that is not")
+        return self
+
+    def files(self) -> list[Path]:
+        """Every input that the criteria name."""
+        named = [
+            *(e.file for e in self.exclude),
+            *(n.file for n in self.near),
+            self.dem,
+            self.points,
+        ]
+        return [file for file in named if file is not None]
