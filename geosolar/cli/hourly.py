@@ -1,5 +1,7 @@
 """``geosolar hourly``."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -66,6 +68,7 @@ def command(
     """
     destination = Destination(locals(), inputs=[source, train, load_model])
 
+    from geosolar.core.grid import is_grid
     from geosolar.io.reading import read
     from geosolar.io.stored import read_model
     from geosolar.io.writing import check_destination, suffix_of
@@ -86,17 +89,16 @@ def command(
     if learned is not None and name not in (None, learned.attrs.get("method")):
         raise InputError(f"{load_model} holds '{learned.attrs.get('method')}', not '{name}'.")
     with running(scheduler, workers, memory_limit):
-        # --tz and --stamp describe the hours when there are any; days and months need neither.
-        clock = {} if train else {"tz": tz, "stamp": stamp}
-        cube = read(
-            source,
-            lat=lat,
-            lon=lon,
-            elevation=elevation,
-            units=units,
-            date_order=date_order,
-            **clock,
-        )
+        reading = partial(read, source, units=units, date_order=date_order)
+        cube = None
+        if train and train_lat is None:
+            # --lat and --lon then place the series, and must not pick one cell out of a grid.
+            with suppress(InputError):
+                cube = reading()
+        if cube is None or not is_grid(cube):
+            # Likewise --tz and --stamp describe the measured hours, when there are any.
+            clock = {} if train else {"tz": tz, "stamp": stamp}
+            cube = reading(lat=lat, lon=lon, elevation=elevation, **clock)
         if train and name:
             at = (lat, lon) if train_lat is None else (train_lat, train_lon)
             series = read(

@@ -101,7 +101,7 @@ def reference_sky(track: NDArray, rows: NDArray, place: NDArray) -> NDArray:
 def _scatter(
     clear: NDArray, odds: NDArray, total: NDArray, ceiling: NDArray, margin: float, floor: NDArray
 ) -> NDArray:
-    """Share each pixel's ``total`` among (part, pixel) steps that have these odds of being bright."""
+    """Share each pixel's ``total`` among (part, pixel) steps with these odds of being bright."""
     parts, pixels = clear.shape
     level = np.zeros(pixels, np.float32)
     for part in range(parts):
