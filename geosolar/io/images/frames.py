@@ -1,0 +1,178 @@
+"""Many files as one lazy cube, in which a file that fails costs only its own frames."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError, warn
+from geosolar.core.grid import crs_of, latlon, spatial_coords
+from geosolar.core.progress import tracked
+from geosolar.io.provenance import fingerprint
+from geosolar.satellite.calibration import NotVisibleError
+from geosolar.satellite.region import Bounds, window_over
+
+# The files that hold one or more whole frames: usually one, but some formats come in segments.
+Files = tuple[str, ...]
+CHUNK_SIDE = 2048
+_CHUNK_VALUES = 2_000_000
+_FIRST_SATELLITE = np.datetime64("1974-01-01")
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to open files as a lazy cube of images, and to read a window of some of its frames."""
+
+    open: Callable[[Files], xr.Dataset]
+    read: Callable[[Files, list[int], slice, slice], NDArray]
+
+
+def name_of(files: Files) -> str:
+    return PurePosixPath(files[0].partition("?")[0] if "://" in files[0] else files[0]).name
+
+
+def _cause(error: Exception, files: Files) -> str:
+    text = str(error).replace(files[0], "").strip(" :'").split(". ")[0].rstrip(".")
+    return text or type(error).__name__
+
+
+@dataclass
+class _Series:
+    """The files of one band on one grid."""
+
+    first: xr.Dataset
+    corners: NDArray
+    members: list[tuple[Files, NDArray]]
+
+    def takes(self, images: xr.Dataset, corners: NDArray) -> bool:
+        own, other = self.first["signal"], images["signal"]
+        if own.shape[1:] != other.shape[1:] or own.attrs != other.attrs:
+            return False
+        cell = np.nan_to_num(np.abs(self.corners[:, 1] - self.corners[:, 0]).max()) / max(
+            own.shape[1:]
+        )
+        return crs_of(own) == crs_of(other) and np.allclose(
+            corners, self.corners, 0, cell / 2, True
+        )
+
+
+def _corners(images: xr.Dataset) -> NDArray:
+    if crs_of(images) is not None:
+        return np.stack([images[dim].values[[0, -1]] for dim in ("y", "x")])
+    inner = {dim: [images.sizes[dim] // 4, -1 - images.sizes[dim] // 4] for dim in ("y", "x")}
+    return np.stack([np.diag(values.values) for values in latlon(images.isel(inner))])
+
+
+def stacked(sources: Sequence[Files], form: Format, bounds: Bounds | None) -> xr.Dataset:
+    """One cube of the best band's commonest grid; everything else is listed in ``skipped``."""
+    found: list[_Series] = []
+    failures: list[tuple[Files, Exception]] = []
+    for files in tracked(sources, "Opening images"):
+        try:
+            images = form.open(files)
+            if images["time"].values[0] < _FIRST_SATELLITE:
+                raise InputError("its time is damaged")
+            corners = _corners(images)
+        # A damaged file can fail in any way, deep inside the library that reads it.
+        except Exception as error:
+            failures.append((files, error))
+            continue
+        series = next((series for series in found if series.takes(images, corners)), None)
+        if series is None:
+            found.append(series := _Series(images, corners, []))
+        series.members.append((files, images["time"].values))
+    if not found:
+        files, error = next((f for f in failures if isinstance(f[1], NotVisibleError)), failures[0])
+        others = f" None of the other {len(failures) - 1:,} files can be used either." * (
+            len(failures) > 1
+        )
+        raise InputError(f"{files[0]}: {str(error).removeprefix(files[0]).lstrip(': ')}{others}")
+    best = max(found, key=lambda s: (s.first["signal"].attrs.get("band_id") == 2, len(s.members)))
+    skipped = [f"{name_of(files)}: {_cause(error, files)}" for files, error in failures]
+    skipped += [
+        f"{name_of(files)}: another band or grid than {name_of(best.members[0][0])}"
+        for series in found
+        if series is not best
+        for files, _ in series.members
+    ]
+    frames: dict[np.datetime64, tuple[Files, int]] = {}
+    for files, times in best.members:
+        for position, time in enumerate(times):
+            if frames.setdefault(time, (files, position)) != (files, position):
+                skipped.append(
+                    f"{name_of(files)}: a duplicate of {np.datetime_as_string(time, 's')}Z"
+                )
+    return _cube(best.first, dict(sorted(frames.items())), form, bounds).assign_attrs(
+        skipped=skipped
+    )
+
+
+@dataclass(frozen=True)
+class _Frames:
+    """An array that opens a file only while it reads from it."""
+
+    read: Callable[[Files, list[int], slice, slice], NDArray]
+    frames: tuple[tuple[Files, int], ...]
+    origin: tuple[int, int]
+    shape: tuple[int, int, int]
+    dtype = np.dtype(np.float32)
+    ndim = 3
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[np.float32]:
+        steps, rows, columns = (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True))
+        values = np.full((steps.size, rows.size, columns.size), np.nan, np.float32)
+        wanted = [self.frames[step] for step in steps.ravel()] if values.size else []
+        for files in dict.fromkeys(files for files, _ in wanted):
+            at = [n for n, (source, _) in enumerate(wanted) if source == files]
+            window = [
+                slice(first + int(axis.min()), first + int(axis.max()) + 1)
+                for first, axis in zip(self.origin, (rows, columns), strict=True)
+            ]
+            try:
+                block = self.read(files, [wanted[n][1] for n in at], window[0], window[1])
+            except Exception as error:
+                warn(f"Skipped: {name_of(files)}: {_cause(error, files)}.")
+                continue
+            for axis, picked in ((1, rows.ravel()), (2, columns.ravel())):
+                if (np.diff(picked) != 1).any():
+                    block = block.take(picked - picked.min(), axis)
+            values[at] = block
+        return values.reshape(steps.shape + rows.shape + columns.shape)
+
+
+def frames_per_chunk(pixels: int) -> int:
+    return min(max(_CHUNK_VALUES // pixels, 1), 2000)
+
+
+def _cube(
+    first: xr.Dataset,
+    frames: dict[np.datetime64, tuple[Files, int]],
+    form: Format,
+    bounds: Bounds | None,
+) -> xr.Dataset:
+    window = window_over(first, bounds) if bounds else {"y": slice(0, None), "x": slice(0, None)}
+    place = first.isel(window).isel(time=0, drop=True).drop_vars("signal").compute()
+    shape = (len(frames), place.sizes["y"], place.sizes["x"])
+    sides = [min(size, CHUNK_SIDE) for size in shape[1:]]
+    array = _Frames(
+        form.read, tuple(frames.values()), (window["y"].start, window["x"].start), shape
+    )
+    files = sorted({file for files, _ in array.frames for file in files})
+    values = dask.array.from_array(
+        array,
+        chunks=(frames_per_chunk(math.prod(sides)), *sides),
+        name=f"frames-{tokenize(repr(array), fingerprint(files, None))}",
+        meta=np.empty((0, 0, 0), np.float32),
+        fancy=False,
+    )
+    signal = xr.DataArray(
+        values, spatial_coords(place), ("time", "y", "x"), attrs=first["signal"].attrs
+    )
+    return place.assign(signal=signal.assign_coords(time=np.array(list(frames), "datetime64[ns]")))

@@ -1,0 +1,75 @@
+"""The series of one pixel, or of several sites, in a table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import xarray as xr
+
+from geosolar.core.errors import InputError, about, suggestion
+from geosolar.io.read_options import ReadOptions
+from geosolar.io.series.assembly import to_cube
+from geosolar.io.series.logger import find_variables, logger_record
+from geosolar.io.series.record import Record
+from geosolar.io.series.site_files import join_records
+from geosolar.io.series.timing import utc_times
+from geosolar.io.tables import Table, read_table
+from geosolar.satellite.calibration import SIGNALS, VISIBLE_NAMES, refuse_infrared
+
+_COLUMNS = (
+    "signal",
+    *SIGNALS,
+    "normalised",
+    "count",
+    "pixel",
+    "brightness",
+    *VISIBLE_NAMES,
+    "value",
+)
+
+
+def _signal_column(table: Table, variable: str | None) -> str:
+    column = table.find(variable) if variable else table.find(*_COLUMNS)
+    if column is not None:
+        return column
+    if variable:
+        raise InputError(f"There is no column '{variable}'. {suggestion(variable, table.frame)}")
+    raise InputError(
+        f"No column is named signal; there are: {', '.join(list(table.frame)[:15])}. "
+        "Name the one that holds the pixel's values with --variable."
+    )
+
+
+def _record(path: str, variable: str | None, date_order: str | None) -> Record:
+    table = read_table(path)
+    with about(path):
+        column = _signal_column(table, variable)
+        labels = {"long_name": column, "units": table.unit(column)}
+        band = table.find("channel", "band")
+        refuse_infrared(column if band is None else str(table.frame[band].iloc[0]), labels)
+        # Times and places are found as in any site file, with the signal in the part of GHI.
+        others = [name for name in find_variables(table).values() if name != column]
+        frame = table.frame.drop(columns=others).rename(columns={column: "ghi"})
+        record = logger_record(replace(table, frame=frame), date_order)
+        values = table.numbers(column)
+        if (kappa := table.find("kappa0")) is not None and values.max() > 2:
+            values, labels = values * table.numbers(kappa), {"kind": "reflectance", "calibrated": 1}
+    rows = record.rows.drop(columns=record.variables).assign(signal=values)
+    return replace(record, rows=rows, units={}, variable_attrs={"signal": labels})
+
+
+def read_pixel_tables(
+    paths: Sequence[str], variable: str | None, options: ReadOptions
+) -> xr.Dataset:
+    """A time marks an instant unless the file or ``options`` say otherwise."""
+    record = join_records([_record(path, variable, options.date_order) for path in paths], paths)
+    options = replace(options, stamp=options.stamp or "instant")
+    rows = record.rows
+    if "time" not in rows:
+        raise InputError("The table holds months, but images have times of day.")
+    lat, lon = (
+        rows[name].iloc[0] if name in rows else getattr(options, name) for name in ("lat", "lon")
+    )
+    if lat is not None and record.tz is None and options.tz is None:
+        # Refuses times without a zone, with what the sun suggests.
+        utc_times(rows["time"], rows["signal"], lat, lon, None, options.stamp)
+    return to_cube(record, options)

@@ -1,0 +1,199 @@
+"""Kernels that find each pixel's clear ground: within a time slot, then across the day.
+
+Clear days repeat one value, while clouds scatter above it and shadows below. So the reference is
+the lowest tight cluster, which neither a shadow nor a bad frame can move.
+"""
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from geosolar.radiation.simd import ONE, ZERO, at_least, at_most, clip, compiled
+from geosolar.satellite.quality import ENOUGH_DAYS
+from geosolar.satellite.reflectance import LARGEST, OFFSET, STEPS, without_haze
+
+# The low bits of a slot's estimate: how firm its cluster is, and whether its days are few.
+_LOOSE, _WEAK, _FIRM, _THIN, _STATE_BITS = 0, 1, 2, 4, 3
+_LOWEST, _STRIP = 8, 512
+_NONE = f32(1e9)
+# How far a slot may stand above the pixel's darker slots, by firmness. A desert's hot spot
+# reaches 0.3.
+_ABOVE_FLOOR = (f32(0.05) * STEPS, f32(0.25) * STEPS, f32(0.35) * STEPS)
+_NEAR_HOURS = 1.6
+
+
+@compiled
+def stored_reflectance(
+    signal: NDArray, chosen: NDArray, pixels: NDArray, frames: NDArray, dark: f32, follows_sun: bool
+) -> NDArray:
+    """The ``chosen`` frames of a block as integers; ``frames`` has their sun and gain."""
+    stored = np.empty((chosen.size, signal.shape[1], signal.shape[2]), np.uint16)
+    for y in range(signal.shape[1]):
+        row = pixels[y]
+        for step in range(chosen.size):
+            values, frame, out = signal[chosen[step], y], frames[step], stored[step, y]
+            for x in range(values.size):
+                value = without_haze(values[x], row, x, frame, dark, follows_sun)
+                steps = clip((value + OFFSET) * STEPS + f32(0.5), ONE, LARGEST)
+                out[x] = np.int32(steps if value == value else ZERO)
+    return stored
+
+
+@compiled
+def _daily_means(stored: NDArray, day_starts: NDArray, first: int, daily: NDArray) -> None:
+    size = daily.shape[1]
+    counts = np.empty(size, np.float32)
+    for day in range(daily.shape[0]):
+        sums = daily[day]
+        sums[:] = 0
+        counts[:] = 0
+        for frame in range(day_starts[day], day_starts[day + 1]):
+            values = stored[frame, first : first + size]
+            for p in range(size):
+                sums[p] += f32(values[p])
+                counts[p] += ONE if values[p] else ZERO
+        for p in range(size):
+            sums[p] = sums[p] / counts[p] if counts[p] > ZERO else _NONE
+
+
+@compiled
+def _lowest_values(daily: NDArray) -> tuple[NDArray, NDArray]:
+    """The few lowest days of each pixel in order, and its number of days."""
+    size = daily.shape[1]
+    lowest, days = np.full((_LOWEST, size), _NONE, np.float32), np.zeros(size, np.float32)
+    carried = np.empty(size, np.float32)
+    for values in daily:
+        for p in range(size):
+            carried[p] = values[p]
+            days[p] += ONE if values[p] < _NONE else ZERO
+        for rank in range(_LOWEST):
+            held = lowest[rank]
+            for p in range(size):
+                old, new = held[p], carried[p]
+                held[p], carried[p] = at_most(old, new), at_least(old, new)
+    return lowest, days
+
+
+@compiled
+def _centre_on_cluster(daily: NDArray, estimate: NDArray, band: f32) -> None:
+    """One step of mean shift, which keeps noise from pulling the estimate down."""
+    sums, counts = np.zeros_like(estimate), np.zeros_like(estimate)
+    for values in daily:
+        for p in range(estimate.size):
+            near = abs(values[p] - estimate[p]) <= band
+            sums[p] += values[p] if near else ZERO
+            counts[p] += ONE if near else ZERO
+    for p in range(estimate.size):
+        estimate[p] = sums[p] / counts[p] if counts[p] > ZERO else estimate[p]
+
+
+@compiled
+def slot_estimates(stored: NDArray, day_starts: NDArray, band: f32) -> NDArray:
+    """One slot's ground from its (frame, pixel) values, with the state in the low bits."""
+    result = np.empty(stored.shape[1], np.uint16)
+    tight = f32(2) * band
+    for first in range(0, result.size, _STRIP):
+        size = min(_STRIP, result.size - first)
+        daily = np.empty((day_starts.size - 1, size), np.float32)
+        _daily_means(stored, day_starts, first, daily)
+        low, days = _lowest_values(daily)
+        estimate, state = np.empty(size, np.float32), np.empty(size, np.int32)
+        for p in range(size):
+            value, firmness = low[1 if days[p] >= _LOWEST else 0, p], _LOOSE
+            if 2 <= days[p] <= 4 and low[1, p] - low[0, p] < band:
+                firmness = _WEAK
+            for rank in range(_LOWEST - 4, -1, -1):
+                if low[rank + 3, p] < _NONE and low[rank + 3, p] - low[rank, p] < tight:
+                    value, firmness = low[rank + 1, p], _FIRM
+                elif (
+                    rank < 2
+                    and low[rank + 2, p] < _NONE
+                    and low[rank + 2, p] - low[rank, p] < tight
+                ):
+                    value, firmness = low[rank + 1, p], max(firmness, _WEAK)
+            estimate[p], state[p] = value, firmness + (_THIN if days[p] < ENOUGH_DAYS else 0)
+        _centre_on_cluster(daily, estimate, band)
+        _centre_on_cluster(daily, estimate, band)
+        for p in range(size):
+            packed = (np.int32(at_most(estimate[p], LARGEST) + f32(0.5)) << _STATE_BITS) | state[p]
+            result[first + p] = packed if days[p] else 0
+    return result
+
+
+@compiled
+def _nearest(wanted: NDArray, order: NDArray) -> int:
+    for slot in order:
+        if slot < 0:
+            break
+        if wanted[slot]:
+            return slot
+    return -1
+
+
+@compiled
+def _floor(values: NDArray, known: NDArray, share: float, scratch: NDArray) -> f32:
+    """A low quantile over the slots, by an insertion sort that keeps only what it needs."""
+    wanted = int(share * (known.sum() - 1) + 0.5)
+    scratch[: wanted + 1] = _NONE
+    for slot in range(values.size):
+        if known[slot] and values[slot] < scratch[wanted]:
+            at = wanted
+            while at and scratch[at - 1] > values[slot]:
+                scratch[at] = scratch[at - 1]
+                at -= 1
+            scratch[at] = values[slot]
+    return scratch[wanted]
+
+
+def neighbour_slots(hours: NDArray) -> tuple[NDArray, NDArray]:
+    """For each slot, all others from near to far, and only the near ones, padded with -1."""
+    apart = np.abs((hours[:, None] - hours + 12) % 24 - 12)
+    order = np.argsort(apart, axis=1, kind="stable")
+    near = np.where(np.take_along_axis(apart, order, axis=1) <= _NEAR_HOURS, order, -1)
+    return order, near
+
+
+@compiled
+def across_slots(estimates: NDArray, order: NDArray, near: NDArray, brightest: f32) -> NDArray:
+    """The (slot, pixel) ground: negative where its history is thin, zero where there is none.
+
+    A slot that never showed a cluster may never have been clear, so it is held to the nearest
+    slot that did, or else to the pixel's darker slots. A pixel without any cluster may have been
+    overcast throughout, so it is held below the ``brightest`` ground of the scene.
+    """
+    slots = estimates.shape[0]
+    ground = np.zeros(estimates.shape, np.int16)
+    raw, held, scratch = np.empty((3, slots), np.float32)
+    known, trusted = np.empty((2, slots), np.bool_)
+    state = np.empty(slots, np.int32)
+    for p in range(estimates.shape[1]):
+        any_known = any_trusted = any_deep = False
+        for slot in range(slots):
+            packed = estimates[slot, p]
+            raw[slot], state[slot] = packed >> _STATE_BITS, packed & 7
+            known[slot], trusted[slot] = packed > 0, packed & (_WEAK | _FIRM) > 0
+            any_known |= known[slot]
+            any_trusted |= trusted[slot]
+            any_deep |= known[slot] and not packed & _THIN
+        if not any_known:
+            continue
+        floor = _floor(raw, known, 0.3 if any_deep else 0.1, scratch)
+        floor = floor if any_trusted else at_most(floor, brightest)
+        for slot in range(slots):
+            held[slot] = at_most(raw[slot], floor + _ABOVE_FLOOR[state[slot] & 3])
+        for slot in range(slots):
+            if known[slot] and not trusted[slot]:
+                guide = _nearest(trusted, near[slot])
+                level = floor if guide < 0 else held[guide]
+                held[slot] = clip(raw[slot], level - _ABOVE_FLOOR[0], level + _ABOVE_FLOOR[0])
+        for slot in range(slots):
+            own = slot if known[slot] else _nearest(known, order[slot])
+            value = held[own]
+            if slots > 2 and not state[own] & _FIRM and near[own, 2] >= 0:
+                before, after = (own - 1) % slots, (own + 1) % slots
+                if known[before] and known[after] and before + after == near[own, 1] + near[own, 2]:
+                    pair = held[before], held[after]
+                    value = clip(value, at_most(*pair), at_least(*pair))
+            steps = np.int16(at_least(value, ONE) + f32(0.5))
+            ground[slot, p] = -steps if state[own] & _THIN else steps
+    return ground

@@ -1,0 +1,197 @@
+"""Images made ready for a method: tiled, with their geometry and a survey of the sensor."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+from geosolar.core.grid import latlon, unit_vectors
+from geosolar.core.time import mid_times
+from geosolar.radiation.atmosphere import lookup_terrain, lookup_turbidity
+from geosolar.satellite.geometry import (
+    VISIBLE_COSINE,
+    dot,
+    index_gradients,
+    sun_directions,
+    view_directions,
+)
+from geosolar.satellite.survey import Sensor, survey
+
+# Terms of ``Scene.pixels``. The first four are vectors; the last has twelve months.
+UP, VIEW, ROW_RATE, COLUMN_RATE, VIEW_COSINE, SEA, ELEVATION, TURBIDITY = 0, 3, 6, 9, 12, 13, 14, 15
+_TERMS = TURBIDITY + 12
+SMALLEST_TILE, _LARGEST_TILE = 64, 512
+_DEEPEST_RIM = 18
+_BLOCK_VALUES = 6_000_000
+# Larger inputs are read again for each of the three passes.
+_HELD_BYTES = 256_000_000
+_SAMPLE_SIDE = 24
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Arrays are (time, y, x) dask arrays on the same tiles; sites lie along x in one row."""
+
+    images: xr.Dataset
+    # In blocks of a size for computing, and in the shallowest that the source can deliver.
+    signal: Any
+    frames: Any
+    # (y, term, x), so that a row's terms lie together in memory.
+    pixels: Any
+    # How many pixels the source reads at once.
+    source_pixels: int
+    times: NDArray[np.datetime64]
+    sun: NDArray[np.float32]
+    highest_sun: NDArray[np.float32]
+    # The vertical of one pixel that the satellite sees.
+    middle: NDArray[np.float32]
+    sensor: Sensor
+    faults: dict[int, str]
+
+    @property
+    def gains(self) -> NDArray[np.float32]:
+        """The sensor's gain for each frame; NaN blanks a bad one."""
+        gains = self.sensor.gains(self.sun[:, 3])
+        gains[list(self.faults)] = np.nan
+        return gains
+
+    def by_frame(self, *terms: NDArray) -> Any:
+        """Terms of each frame side by side, chunked like the signal."""
+        table = np.column_stack(terms).astype(np.float32)
+        return dask.array.from_array(table, chunks=(self.signal.chunks[0], -1))
+
+
+def prepare(images: xr.Dataset, known: Sensor | None = None) -> Scene:
+    """Reads every frame once, keeping only a sample."""
+    source = in_rows(images["signal"].data)
+    if not isinstance(source, dask.array.Array):
+        source = dask.array.from_array(source, chunks=-1, name=False)
+    steps, *sides = source.chunksize
+    tile = [_fitted(side, SMALLEST_TILE, _LARGEST_TILE) for side in sides]
+    area = math.prod(map(min, tile, source.shape[1:]))
+    deepest = max(_BLOCK_VALUES // area, 2 * _DEEPEST_RIM)
+    depth = _fitted(steps, deepest // 2 + 1, deepest)
+    pixels = _pixel_terms(images, tile).persist()
+    signal = source.rechunk((depth, *tile))
+    if signal.nbytes <= _HELD_BYTES:
+        source = frames = signal = signal.persist()
+    else:
+        frames = source.rechunk((min(steps, depth), *tile))
+    strides = _sample_strides(*source.shape[1:])
+    sample, up = dask.compute(
+        source[:, strides[0], strides[1]], pixels[strides[0], UP : UP + 3, strides[1]]
+    )
+    up = up.transpose(1, 0, 2).reshape(3, -1)
+    if np.isnan(up).all():
+        raise InputError(_unseen(images))
+    times = mid_times(images)
+    sun = sun_directions(times)
+    height = np.nan_to_num(sun[:, :3] @ up, nan=0.0)
+    kind = images["signal"].attrs.get("kind")
+    sensor, faults = survey(sample.reshape(times.size, -1), height, sun[:, 3], kind, known)
+    source_pixels = math.prod(source.chunksize[1:])
+    highest = height.max(axis=1)
+    seen = up[:, np.isfinite(up[0])]
+    middle = seen[:, (seen.mean(axis=1) @ seen).argmax()]
+    return Scene(
+        images, signal, frames, pixels, source_pixels, times, sun, highest, middle, sensor, faults
+    )
+
+
+def frames_within(times: NDArray, reach: np.timedelta64) -> tuple[NDArray, NDArray]:
+    """How many frames lie within ``reach`` before and after each, up to a block's least depth."""
+    own = np.arange(times.size)
+    before = own - np.searchsorted(times, times - reach)
+    after = np.searchsorted(times, times + reach, side="right") - 1 - own
+    return np.minimum(before, _DEEPEST_RIM), np.minimum(after, _DEEPEST_RIM)
+
+
+def with_rim(values: Any, rim: tuple[int, ...], fill: float) -> Any:
+    """Each block with a rim from its neighbours, and of ``fill`` beyond the edges."""
+    for axis, depth in enumerate(rim):
+        *others, last = values.chunks[axis]
+        if last < depth:
+            # dask would rechunk everything to widen a narrow last block.
+            widths = [(0, (depth - last) * (n == axis)) for n in range(values.ndim)]
+            padded = dask.array.pad(values, widths, constant_values=fill)
+            values = padded.rechunk(
+                (*values.chunks[:axis], (*others, depth), *values.chunks[axis + 1 :])
+            )
+    return dask.array.overlap.overlap(values, dict(enumerate(rim)), fill, allow_rechunk=False)
+
+
+def _unseen(images: xr.Dataset) -> str:
+    if "satellite_lon" not in images.attrs:
+        return "No pixel lies on the Earth. Check the images' coordinates and CRS."
+    return (
+        f"A satellite at longitude {images.attrs['satellite_lon']:g}° cannot see this region, "
+        "which lies at or below its horizon. Check --satellite-lon, with west negative."
+    )
+
+
+def in_rows(values: Any) -> Any:
+    """A cube's array as (time, y, x), with sites in a single row."""
+    return values if values.ndim == 3 else values[:, None, :]
+
+
+def _fitted(size: int, least: int, most: int) -> int:
+    """A multiple or an even part of a chunk's size, so that blocks cut few chunks in two."""
+    if size < least:
+        return size * math.ceil(least / size)
+    fewest = math.ceil(size / most)
+    parts = next((n for n in range(fewest, 2 * fewest) if size % n == 0), fewest)
+    return math.ceil(size / parts)
+
+
+def _sample_strides(rows: int, columns: int) -> tuple[slice, slice]:
+    down = math.ceil(rows / _SAMPLE_SIDE)
+    across = math.ceil(columns / (_SAMPLE_SIDE**2 // math.ceil(rows / down)))
+    return slice(down // 2, None, down), slice(across // 2, None, across)
+
+
+def _pixel_terms(images: xr.Dataset, tile: list[int]) -> Any:
+    is_grid = images["signal"].ndim == 3
+    chunks = dict(zip(("y", "x"), tile, strict=True)) if is_grid else {"site": tile[1]}
+    place = images.isel(time=0).chunk(chunks)
+    layers = [values.variable for values in latlon(place)]
+    for name, count in (("elevation", 1), ("linke_turbidity", 12)):
+        given = place[name].variable if name in place.variables else xr.Variable((), np.nan)
+        layers += [given.isel(month=n, missing_dims="ignore") + 0 * layers[0] for n in range(count)]
+    stacked = dask.array.stack([layer.transpose(*chunks).data for layer in layers], axis=-2)
+    stacked = (stacked if is_grid else stacked[None]).rechunk((tile[0], -1, tile[1]))
+    # A rim of neighbours makes the gradients the same whatever the tiles.
+    rim = {0: int(stacked.numblocks[0] > 1), 2: int(stacked.numblocks[2] > 1)}
+    padded = dask.array.overlap.overlap(stacked, rim, "none")
+    terms = padded.map_blocks(
+        _terms_of_tile,
+        images.attrs.get("satellite_lon"),
+        is_grid,
+        chunks=(padded.chunks[0], _TERMS, padded.chunks[2]),
+        meta=np.empty((0, 0, 0), np.float32),
+    )
+    return dask.array.overlap.trim_internal(terms, rim, "none").map_blocks(np.ascontiguousarray)
+
+
+def _terms_of_tile(given: NDArray, satellite_lon: float | None, is_grid: bool) -> NDArray:
+    lat, lon = given[:, 0], given[:, 1]
+    up = unit_vectors(lat, lon)
+    view = view_directions(up, satellite_lon)
+    cosine = dot(up, view)
+    rates = index_gradients(up) if is_grid and satellite_lon is not None else (0 * up, 0 * up)
+    elevation, sea = lookup_terrain(lat, lon)
+    terms = np.empty((lat.shape[0], _TERMS, lat.shape[1]), np.float32)
+    seen_up = np.where(cosine[..., None] > VISIBLE_COSINE, up, np.nan)
+    for first, vectors in zip(
+        (UP, VIEW, ROW_RATE, COLUMN_RATE), (seen_up, view, *rates), strict=True
+    ):
+        terms[:, first : first + 3] = vectors.transpose(0, 2, 1)
+    terms[:, VIEW_COSINE], terms[:, SEA], terms[:, ELEVATION] = cosine, sea, elevation
+    terms[:, TURBIDITY:] = lookup_turbidity(lat, lon).transpose(1, 0, 2)
+    np.copyto(terms[:, ELEVATION:], given[:, 2:], where=np.isfinite(given[:, 2:]))
+    return terms
