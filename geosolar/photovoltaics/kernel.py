@@ -196,6 +196,14 @@ def _system(settings: PvSettings) -> NDArray:
     return system
 
 
+def _scratch(kind: np.dtype, count: int = 1) -> NDArray:
+    """Records that start on a cache line, so that no vector straddles two."""
+    size = kind.itemsize * count
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(kind)
+
+
 def _place(plant: NDArray) -> NDArray:
     lat, lon = np.radians(plant[LAT]), np.radians((plant[LON] + 180) % 360 - 180)
     angles = (np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon), lon)
@@ -245,7 +253,7 @@ def pv_power(
         rows = slice(start, start + length)
         weather = _uniform((ghi, dni, dhi, temp_air, wind_speed), rows)
         targets = (*(values[rows] for values in results), _ABSENT, _ABSENT)[:3]
-        scratch = np.zeros(1, SKY), np.zeros(1, PLANE)
+        scratch = _scratch(SKY), _scratch(PLANE)
         _series(place, normals, steps[rows], weather, system, targets, *scratch)
 
     starts = range(0, len(steps), length)
@@ -279,7 +287,7 @@ def sums_by_tilt(
         _system(settings),
         np.array(weights, f32),
         sums,
-        np.zeros(1, SKY),
-        np.zeros(len(tilts), PLANE),
+        _scratch(SKY),
+        _scratch(PLANE, len(tilts)),
     )
     return sums

@@ -38,19 +38,21 @@ def _table(degrees: int, south: bool, settings: PvSettings) -> NDArray[np.float3
     """(month, clearness, variant, row) sums at a whole degree from the equator."""
     weather, count = _weather(), _CLEARNESS.size
     track, middles = weather.calendar.track, weather.calendar.time + HOUR / 2
+    variant = np.repeat(np.arange(5), count)
     # The least bit off the equator tells which way to face.
-    lat = np.full(count, max(degrees, 1e-6) * (-1.0 if south else 1.0))
-    ghi = synthetic_ghi(monthly_sun(lat)[1] * _CLEARNESS, lat, 0 * lat, weather)
-    up, _, _, sunlit = sun_vectors(track, lat[:1], 0 * lat[:1])
+    lat = np.full(variant.size, max(degrees, 1e-6) * (-1.0 if south else 1.0))
+    lon, elevation = np.zeros(lat.size), (variant == _HIGH) * _HIGH_METRES
+    means = monthly_sun(lat)[1] * np.tile(_CLEARNESS, 5)
+    up, _, _, sunlit = sun_vectors(track, lat[:1], lon[:1])
     lit = sunlit[:, 0] > 0
-    track, middles, variant = track[lit], middles[lit], np.repeat(np.arange(5), count)
-    ghi, elevation = np.tile(ghi[lit], 5), (variant == _HIGH) * _HIGH_METRES
+    ghi = synthetic_ghi(means, lat, lon, weather, elevation)[lit]
+    track, middles = track[lit], middles[lit]
     sun = (np.broadcast_to(part[lit], ghi.shape) for part in (up, sunlit))
     dni = split(ghi, *sun, track[:, DNI_EXTRA], elevation, settings.split)[0]
     dni[:, variant == _HAZY] *= _HAZY_BEAM
     wind = np.broadcast_to((variant != _CALM) * USUAL_WIND, ghi.shape)
     air = np.tile(np.where(variant == _HOT, _HOT_AIR, _BASE_AIR), (12, 1))
-    plant = plant_terms(np.tile(lat, 5), 0 * elevation, elevation, air, settings=settings)
+    plant = plant_terms(lat, lon, elevation, air, settings=settings)
     steps, table = step_terms(track, middles), []
     for month in MONTHS:
         at = month_of(middles) == month
@@ -86,7 +88,7 @@ def _interpolate(ghi: NDArray, lat: NDArray, settings: PvSettings) -> NDArray:
 def typical_means(
     plant: NDArray, settings: PvSettings, ghi: NDArray, **given: NDArray
 ) -> NDArray[np.float64]:
-    """``daily_means`` for (12, pixel) GHI, and the ``dni``, ``dhi`` or ``wind_speed`` that is given."""
+    """``daily_means`` for (12, pixel) GHI, and any ``dni``, ``dhi`` or ``wind_speed``."""
     still, windy = MOUNTINGS[settings.mounting]
     calm, usual, actual = (
         1 / (still + windy * WIND_AT_MODULE * wind)

@@ -28,7 +28,7 @@ from geosolar.radiation.sun import DNI_EXTRA, daily_sun, sun_track, sun_vectors
 # What is summed for each variable: its integral over time, and the weight of the slots where it is
 # known and of all slots. Light is weighed by the clear sky, and anything else by time.
 INTEGRAL, KNOWN, WHOLE = range(3)
-LIGHT = ("ghi", "dni", "dhi", "gti", "power")
+LIGHT = ("ghi", "power", "dni", "dhi", "gti")
 
 _EPOCH = np.datetime64(0, "s")
 _EMPTY_SLOT_SECONDS = 1800.0

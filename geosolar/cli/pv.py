@@ -1,0 +1,144 @@
+"""``geosolar pv``."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from geosolar.cli import options
+from geosolar.cli.console import say
+from geosolar.cli.destination import Destination
+from geosolar.cli.running import running
+from geosolar.core.errors import about
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_SITES_LISTED = 20
+
+
+def _system(text: str) -> Any:
+    return Option(help=text, rich_help_panel="PV system")
+
+
+def command(
+    source: Annotated[
+        str, Argument(metavar="IN", help="Irradiance: a series, daily totals or monthly means.")
+    ],
+    output: options.Out,
+    tilt: Annotated[
+        str | None,
+        Option(
+            metavar="DEG|optimal",
+            help="Panel tilt from the horizontal, or each place's best; by default it follows the "
+            "latitude.",
+        ),
+    ] = None,
+    azimuth: options.Azimuth = None,
+    tracking: Annotated[str | None, _system("fixed (the default) or one-axis.")] = None,
+    max_angle: Annotated[float | None, _system("How far a tracker turns: 60 degrees.")] = None,
+    ground_cover: Annotated[
+        float | None, _system("Tracker width over row spacing: 0.35; 0 for no backtracking.")
+    ] = None,
+    model: Annotated[
+        str | None, _system("Sky: perez (the default), hay-davies, temps-coulson or liu-jordan.")
+    ] = None,
+    split: Annotated[
+        str | None, _system("Diffuse split: disc-erbs (the default), disc or erbs.")
+    ] = None,
+    albedo: Annotated[
+        float | None, _system("Share of light that the ground reflects: 0.2.")
+    ] = None,
+    reflection: Annotated[bool, _system("Lose light on the glass at grazing angles.")] = True,
+    module: Annotated[
+        str | None, _system("csi (the default), csi-2010, cis, cdte or pvwatts.")
+    ] = None,
+    mounting: Annotated[str | None, _system("open-rack (the default), roof or sheltered.")] = None,
+    losses: Annotated[float | None, _system("Share lost in the system: 0.14.")] = None,
+    temperature: Annotated[
+        str | None,
+        Option(
+            metavar="RASTER|DEG",
+            help="Mean air temperature: a raster of twelve months or one band, or a number in °C. "
+            "By default the input's, else a climatological estimate.",
+        ),
+    ] = None,
+    details: Annotated[
+        bool, Option("--details", help="Also write gti, temp_cell, tilt and azimuth.")
+    ] = False,
+    seed: options.Seed = 0,
+    lat: options.Lat = None,
+    lon: options.Lon = None,
+    elevation: options.Elevation = None,
+    tz: options.Tz = None,
+    stamp: options.Stamp = None,
+    units: options.Units = None,
+    date_order: options.DateOrder = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    memory_limit: options.MemoryLimit = None,
+) -> None:
+    """PV power in kW per kWp, after losses, for a site or a grid.
+
+    geosolar pv site.epw --tilt 30 --azimuth 180 -o power.csv
+
+    geosolar pv ghi.zarr --tilt optimal --temperature air.tif -o power.zarr
+
+    geosolar pv monthly.csv --lat 32.4 --lon 3.8 --tracking one-axis -o power.nc
+    """
+    given = dict(locals())
+    air = _number(temperature)
+    raster = temperature if air is None else None
+    destination = Destination(given, inputs=[source, raster])
+
+    from geosolar.io.rasters import read_raster
+    from geosolar.io.reading import read
+    from geosolar.photovoltaics.power import pv, with_ghi, with_temperature
+    from geosolar.photovoltaics.settings import PvSettings
+
+    system = {name: given[name] for name in PvSettings.model_fields if name != "temperature"}
+    PvSettings.checked(system)
+    with running(scheduler, workers, memory_limit):
+        site = {"lat": lat, "lon": lon, "elevation": elevation, "tz": tz, "stamp": stamp}
+        with about(source):
+            cube = with_ghi(read(source, units=units, date_order=date_order, **site))
+        with about(raster or "--temperature"):
+            named = read_raster(raster).assign_attrs(source=raster) if raster else air
+            cube = with_temperature(cube, named)
+        with about(source):
+            result = pv(cube, details=details, seed=seed, **system)
+            if listed := 0 < result.sizes.get("site", 0) <= _MOST_SITES_LISTED:
+                result = result.compute()
+            destination.write(result)
+    if "pv_tilt" in result.attrs:
+        say(f"Tilt: {result.attrs['pv_tilt']}. Azimuth: {result.attrs['pv_azimuth']}.")
+    say(f"Air temperature: {result.attrs['temperature_source']}.")
+    if listed:
+        _say_yields(result)
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return None
+
+
+def _say_yields(result: "xr.Dataset") -> None:
+    from geosolar.core.errors import InputError
+    from geosolar.core.time import yearly_total
+    from geosolar.radiation.period_totals import monthly_climatology
+
+    try:
+        daily = monthly_climatology(result[["power"]])["power"] * 24
+    except InputError:
+        return  # A few instants have power, but no energy.
+    label = f" ({result.attrs['simulated']})" if "simulated" in result.attrs else ""
+    months = daily.count("month").values
+    for site, total, known in zip(
+        daily["site"].values, yearly_total(daily).values, months, strict=True
+    ):
+        if known == 12:
+            say(f"{site}: {total:,.0f} kWh/kWp a year{label}")
+        else:
+            say(f"{site}: no yearly yield, as the record covers {known} of 12 months")
