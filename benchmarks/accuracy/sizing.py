@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 import geosolar
 from benchmarks.common import Target, measured_sites, print_markdown
+from geosolar.core.grid import regular_grid
+from geosolar.core.regrid import at_sites
+from geosolar.core.time import MONTHS
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.sizing.catalogue import as_catalogue
 from geosolar.sizing.cost import yearly_price_of_kwh, yearly_price_of_kwp
@@ -61,6 +64,27 @@ def from_monthly_means(cube: xr.Dataset, seed: int = 0) -> tuple[float, float]:
     return ratio.item(), geosolar.size(cube, DAILY_KWH, **system)["llp"].item()
 
 
+def algeria() -> tuple[float, float]:
+    """Oran's panels over Ghardaia's, and the greatest kink in the sizes from cell to cell.
+
+    The kink is a second difference of logarithms at 0.05°. It is taken on level ground under
+    sunshine that varies evenly from Oran's to Ghardaia's, so that only sizing can cause it.
+    """
+    atlas = geosolar.atlas("algeria", resolution=0.25, layers="ghi,pv_kwp")
+    towns = at_sites(atlas[["pv_kwp", "ghi_monthly"]], [35.63, 32.40], [-0.60, 3.81]).compute()
+    oran, ghardaia = towns["ghi_monthly"].transpose("site", "month").values
+    strip = regular_grid((-0.6, 32.4, 8.0, 32.7), 0.05).assign_coords(month=MONTHS)
+    ghi = np.linspace(oran, ghardaia, strip.sizes["x"]).T[:, None].repeat(strip.sizes["y"], 1)
+    strip = strip.assign(
+        ghi=(("month", "y", "x"), ghi),
+        elevation=(("y", "x"), np.zeros(ghi.shape[1:])),
+        temp_air=(("y", "x"), np.full(ghi.shape[1:], 20.0)),
+    )
+    sizes = np.log(geosolar.size(strip, DAILY_KWH)[["pv_kwp", "battery_kwh"]].to_array())
+    kink = max(float(abs(sizes.diff(dim, 2)).max()) for dim in ("x", "y"))
+    return float(towns["pv_kwp"][0] / towns["pv_kwp"][1]), kink
+
+
 def run() -> list[Target]:
     exact, monthly, thesis, figures = [], [], [], []
     for name, cube in measured_sites().items():
@@ -109,10 +133,13 @@ def run() -> list[Target]:
         thesis,
     )
     replayed, over_least, errors, genetic_gap = np.array(figures).T
+    oran_over_ghardaia, kink = algeria()
     return [
         Target("sizing: greatest replayed loss of load", replayed.max(), at_most=TARGET),
         Target("sizing: greatest cost over brute force", over_least.max(), at_most=0.005),
         Target("sizing: genetic against exact cost", genetic_gap.max(), at_most=0.005),
         Target("sizing from monthly means: sites within 10%", (errors <= 0.1).sum(), at_least=5),
         Target("sizing from monthly means: greatest cost error", errors.max(), at_most=0.2),
+        Target("sizing: panels at Oran over Ghardaia", oran_over_ghardaia, at_least=1),
+        Target("sizing: greatest kink between cells", kink, at_most=0.01),
     ]

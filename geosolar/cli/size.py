@@ -164,8 +164,11 @@ def command(
         else:
             _print_sites(result)
         if output is not None:
-            is_table = output.lower().endswith(".csv")
-            destination.write(_as_table(result, bool(curves), bool(pv_kwp)) if is_table else result)
+            unwanted = set() if curves else {"curve_llp", "curve_c_s"}
+            # A CSV has one kind of row: a curve's points, a given system's months, or the places.
+            if output.lower().endswith(".csv") and (curves or brief.system is None):
+                unwanted.add("month")
+            destination.write(result.drop_dims(unwanted, errors="ignore"))
     if plot is not None:
         plot_sizing(result, plot, overwrite=overwrite)
         say(f"Wrote {plot}")
@@ -181,12 +184,6 @@ def _numbers(text: str | None) -> list[float]:
         return [float(part) for part in text.split(",")] if text else []
     except ValueError:
         raise InputError(f"--curves '{text}' is not a list of shares, such as 0.1,0.01.") from None
-
-
-def _as_table(result: "xr.Dataset", has_curves: bool, is_given: bool) -> "xr.Dataset":
-    """A CSV has one kind of row: a curve's points, a given system's months, or else the places."""
-    wanted = {"curve_llp", "curve_c_s"} if has_curves else {"month"} if is_given else set()
-    return result.drop_dims({"curve_llp", "curve_c_s", "month"} - wanted, errors="ignore")
 
 
 def _print_ranges(result: "xr.Dataset") -> None:
@@ -237,17 +234,16 @@ def _print_system(system: dict[str, float], attrs: dict[str, Any]) -> None:
     if system["worst_year_llp"] >= 0:
         year = f", {system['worst_year']:.0f}" if system["worst_year"] > 0 else ""
         worst = f"; {system['worst_year_llp']:.2%} in the worst year{year}"
-    say(f"Panels        {system['pv_kwp']:,.3f} kWp{tilt}: {system['panels']:,.0f} × {panel}")
-    say(
-        f"Battery       {system['battery_kwh']:,.3f} kWh usable: {system['batteries']:,.0f} × {battery}"
-    )
+    panels, batteries = (f"{system[name]:,.0f} ×" for name in ("panels", "batteries"))
+    say(f"Panels        {system['pv_kwp']:,.3f} kWp{tilt}; met by {panels} {panel}")
+    say(f"Battery       {system['battery_kwh']:,.3f} kWh usable; met by {batteries} {battery}")
     say(f"Loss of load  {system['llp']:.2%}{worst}")
     say(
         f"Cost          {system['annual_cost']:,.2f} {attrs['currency']} a year, "
         f"{system['lcoe']:,.3f} a kWh served"
     )
     if system["gap_hours"]:
-        say(f"Gaps filled   {system['gap_hours']:,.4g} hours of daylight")
+        say(f"Gaps filled   {round(system['gap_hours'], 1):,g} hours of daylight")
 
 
 def _print_basis(result: "xr.Dataset") -> None:

@@ -29,6 +29,7 @@ def plot_sizing(result: xr.Dataset, path: Path, *, overwrite: bool = False) -> N
         notes = [
             f"{result.attrs['daily_load_kwh']:.4g} kWh a day, {result.attrs['load_profile']} load",
             f"target {100 * result.attrs['llp_target']:g}% loss of load",
+            f"{result.attrs['start_charge']} start",
             f"catalogue: {result.attrs['catalogue']}",
         ]
         if "simulated" in result.attrs:
@@ -61,7 +62,7 @@ def _draw_curves(axes: Axes, site: xr.Dataset) -> None:
     axes.set_title("Iso-reliability curves" + f": {name}" * (name != "site"))
     axes.set(xlabel="C_S: usable storage, days of load", ylabel="C_A: mean yield over mean load")
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="upper right", frameon=True, edgecolor="none")
 
 
 def _draw_energy(axes: Axes, site: xr.Dataset) -> None:

@@ -44,10 +44,10 @@ def size(
     """The cheapest ``pv_kwp`` and usable ``battery_kwh`` that lose at most ``llp`` of a load.
 
     ``cube`` holds ``ghi`` as a series, daily totals or monthly means, or the ``power`` that ``pv``
-    returns. ``load_profile`` is a preset, or 24, 8,760 or 8,784 hourly values in local time: kW,
-    unless ``daily_load_kwh`` scales them. ``tilt`` and the rest are as in ``pv``. ``catalogue`` is a
-    preset or a catalogue file's contents. Given ``pv_kwp`` and ``battery_kwh``, that system is
-    evaluated instead. ``curves`` adds the iso-reliability curves of those losses of load.
+    returns; ``tilt``, ``azimuth`` and ``losses`` are those of ``pv``. ``load_profile`` is a preset,
+    or 24, 8,760 or 8,784 hourly values in local time: kW, unless ``daily_load_kwh`` scales them.
+    ``catalogue`` is a preset or a catalogue file's contents. Given ``pv_kwp`` and ``battery_kwh``,
+    that system is evaluated instead. ``curves`` adds the iso-reliability curves of those losses.
 
     ``options`` takes ``whole_units``, ``optimiser``, ``method``, ``start_charge``, ``load_tz``,
     ``panel``, ``battery``, ``charge_efficiency``, ``discharge_efficiency``, ``depth_of_discharge``,

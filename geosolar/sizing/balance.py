@@ -44,28 +44,45 @@ class Balance(NamedTuple):
     run_load: NDArray
 
 
+@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+def fewest_panels(sun: NDArray, load: NDArray, llp: float) -> float:
+    """No system meets the target with fewer, as they would not make the energy."""
+    suns = loads = 0.0
+    for step in range(sun.size):
+        known = sun[step] >= 0
+        suns += sun[step] if known else 0.0
+        loads += load[step] if known else 0.0
+    return (1 - llp) * loads / suns if suns > 0 else math.inf
+
+
 @numba.njit(nogil=True, cache=True, error_model="numpy")
-def prepare(sun: NDArray, load: NDArray, rules: Rules) -> Balance:
-    """Sum the record up, with each night as one step. Steps without a yield are left out."""
-    size = sun.size + 4
-    sun_so_far, load_so_far, break_even = np.empty(size), np.empty(size), np.empty(size)
+def prepare(sun: NDArray, load: NDArray, rules: Rules, least_pv: float) -> Balance:
+    """Sum the record up for trials with ``least_pv`` or more. NaN steps are left out.
+
+    Each night becomes one step, and so does each stretch that is a surplus for all such panels.
+    """
+    sun_so_far, load_so_far = np.empty(sun.size + 1), np.empty(sun.size + 1)
     sun_so_far[0] = load_so_far[0] = 0.0
-    count, suns, loads, was_dark = 0, 0.0, 0.0, False
+    joined, suns, loads, last_kind = np.uint64(0), 0.0, 0.0, 0
     for step in range(sun.size):
         if math.isnan(sun[step]):
             continue
-        dark = sun[step] <= 0
-        count += not (dark and was_dark)
-        was_dark = dark
+        kind = np.int64(least_pv * sun[step] > load[step]) - np.int64(sun[step] <= 0)
+        joined += np.uint64(kind * last_kind != 1)
+        last_kind = kind
         suns += sun[step]
         loads += load[step]
-        sun_so_far[count], load_so_far[count] = suns, loads
-        break_even[count - 1] = math.inf if dark else np.float64(load[step]) / sun[step]
+        sun_so_far[joined], load_so_far[joined] = suns, loads
+    count = int(joined)
+    break_even = np.empty(count)
+    for step in range(count):
+        needed = load_so_far[step + 1] - load_so_far[step]
+        break_even[step] = needed / (sun_so_far[step + 1] - sun_so_far[step])
     return Balance(
         rules,
         sun_so_far[: count + 1],
         load_so_far[: count + 1],
-        break_even[:count],
+        break_even,
         np.empty(count + 4, np.uint32),
         np.empty(count + 4),
         np.empty(count + 4),
@@ -162,7 +179,7 @@ def assess_all(sun: NDArray, load: NDArray, rules: Rules, systems: NDArray) -> N
     """``assess`` for (pixel, time) records and (pixel, 2) systems; one load may serve all."""
     figures = np.empty((len(sun), 3))
     for pixel in range(len(sun)):
-        balance = prepare(sun[pixel], load[pixel % len(load)], rules)
+        balance = prepare(sun[pixel], load[pixel % len(load)], rules, systems[pixel, 0])
         figures[pixel, 0], figures[pixel, 1], figures[pixel, 2] = assess(
             balance, systems[pixel, 0], systems[pixel, 1]
         )

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LONG_GAP_DAYS = 14
-SHORT_GAP_HOURS = 2
+SHORT_GAP_HOURS = 3
 
 
 @numba.njit(nogil=True, cache=True)

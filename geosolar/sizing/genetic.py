@@ -6,7 +6,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from geosolar.sizing.balance import Balance, Rules, assess, excess_loss, merge, prepare
+from geosolar.sizing.balance import (
+    Balance,
+    Rules,
+    assess,
+    excess_loss,
+    fewest_panels,
+    merge,
+    prepare,
+)
 from geosolar.sizing.search import MARGIN, MAX_BATTERY, MAX_PV, Offer
 
 _POPULATION, _GENERATIONS, _ELITE = 50, 80, 2
@@ -81,7 +89,8 @@ def genetic_search(sun: NDArray, load: NDArray, rules: Rules, offer: Offer, seed
     """What ``exact_search`` returns, found by selection, crossover and mutation."""
     found = np.full((len(sun), 5), math.nan)
     for pixel in range(len(sun)):
-        balance = prepare(sun[pixel], load[pixel % len(load)], rules)
+        record = sun[pixel], load[pixel % len(load)]
+        balance = prepare(*record, rules, fewest_panels(*record, rules.llp))
         if balance.sun_so_far[-1] > 0:
             pv, battery = _evolve(balance, offer, seed)
             found[pixel, 0], found[pixel, 1] = pv, battery

@@ -38,6 +38,9 @@ def operation(
     amounts = [*(100 * daily[[FULL, EMPTY]] * share), *(daily_load_kwh * e for e in energies)]
     month = month_of(dates) - 1
     year = dates.astype("datetime64[Y]").astype(np.int64)
+    # A record of UTC years overhangs the local ones by some hours, which must not go uncounted.
+    if year.size > 2:
+        year[0], year[-1] = year[1], year[-2]
     figures: dict[str, NDArray | float] = {}
     for name, amount in zip(FIGURES, amounts, strict=True):
         figures[name] = amount.sum() / share.sum()

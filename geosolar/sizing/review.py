@@ -40,7 +40,7 @@ def review(result: xr.Dataset) -> None:
     hours, left_out = values["gap_hours"], values["days_left_out"]
     if (patched := hours > _FILLED_HOURS_A_DAY * result.attrs["record_days"]).any():
         warn(
-            f"Gaps were filled from other days{where(patched)}: {_at_most(hours)} hours of "
+            f"Gaps were filled{where(patched)}: {_at_most(hours)} hours of "
             "daylight. The weather that they hide is unknown."
         )
     if left_out.any():

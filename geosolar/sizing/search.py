@@ -12,7 +12,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from geosolar.sizing.balance import Balance, Rules, assess, excess_loss, merge, prepare
+from geosolar.sizing.balance import (
+    Balance,
+    Rules,
+    assess,
+    excess_loss,
+    fewest_panels,
+    merge,
+    prepare,
+)
 
 # Past these, for each kWh of daily load, there is taken to be no system: kWp and usable kWh.
 MAX_PV, MAX_BATTERY = 50.0, 60.0
@@ -112,7 +120,7 @@ def _minimum(balance: Balance, offer: Offer, seen: list[_Point]) -> _Point:
 def _plateau_edge(
     balance: Balance, offer: Offer, best: _Point, side: float, seen: list[_Point]
 ) -> float:
-    """The panels at which the cost has risen by ``PLATEAU``, on the ``side`` −1 or 1 of ``best``."""
+    """The panels at which the cost has risen by ``PLATEAU``, on ``side`` −1 or 1 of ``best``."""
     level, inside = best.cost * (1 + PLATEAU), best.pv
     # The tangents, and the price of the panels alone, bound the edge from outside.
     outside, is_wall = (level / offer.pv_price, False) if side > 0 else (0.0, True)
@@ -125,7 +133,7 @@ def _plateau_edge(
             if point.slope * side > 0:
                 wall = point.cost == math.inf
                 bound = point.pv if wall else point.pv + (level - point.cost) / point.slope
-                if (outside - bound) * side > 0:
+                if (outside - bound) * side >= 0:
                     outside, is_wall = bound, wall
         considered = len(seen)
         if abs(outside - inside) <= 1e-4 * best.pv:
@@ -179,10 +187,11 @@ def _cheapest(balance: Balance, offer: Offer) -> tuple[float, float]:
 
 @numba.njit(nogil=True, cache=True)
 def exact_search(sun: NDArray, load: NDArray, rules: Rules, offer: Offer) -> NDArray:
-    """Panels, battery and the figures of ``assess`` for (pixel, time) records; NaN for no system."""
+    """Panels, battery and the figures of ``assess``, for (pixel, time) records; else NaN."""
     found = np.empty((len(sun), 5))
     for pixel in range(len(sun)):
-        balance = prepare(sun[pixel], load[pixel % len(load)], rules)
+        record = sun[pixel], load[pixel % len(load)]
+        balance = prepare(*record, rules, fewest_panels(*record, rules.llp))
         pv, battery = _cheapest(balance, offer)
         found[pixel, 0], found[pixel, 1] = pv, battery
         found[pixel, 2], found[pixel, 3], found[pixel, 4] = assess(balance, pv, battery)
@@ -191,8 +200,8 @@ def exact_search(sun: NDArray, load: NDArray, rules: Rules, offer: Offer) -> NDA
 
 @numba.njit(nogil=True, cache=True)
 def iso_reliability(sun: NDArray, load: NDArray, rules: Rules, batteries: NDArray) -> NDArray:
-    """The least panels for each of the rising ``batteries`` at one pixel; NaN where none will do."""
-    balance = prepare(sun, load, rules)
+    """The least panels for each of the rising ``batteries`` at one pixel; NaN if none do."""
+    balance = prepare(sun, load, rules, 0.0)
     panels = np.full(batteries.size, math.nan)
     if not balance.load_so_far[-1] > 0:
         return panels

@@ -15,7 +15,7 @@ from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, warn
 from geosolar.core.grid import is_grid, spatial_chunks, spatial_dims
 from geosolar.core.time import HOUR, MONTHS
-from geosolar.photovoltaics.kernel import TILT, pv_power
+from geosolar.photovoltaics.kernel import ELEVATION, TILT, pv_power
 from geosolar.photovoltaics.plant import plant_of, step_terms
 from geosolar.photovoltaics.power import as_hours, pv, system_attrs, with_ghi
 from geosolar.photovoltaics.settings import PvSettings
@@ -187,5 +187,5 @@ def _synthetic_power(
     system: PvSettings,
 ) -> NDArray:
     check_means(means, lat, weather.calendar)
-    (power,) = pv_power(plant, steps, system, synthetic_ghi(means, lat, lon, weather))
-    return np.ascontiguousarray(power.T)
+    ghi = synthetic_ghi(means, lat, lon, weather, plant[ELEVATION])
+    return np.ascontiguousarray(pv_power(plant, steps, system, ghi)[0].T)

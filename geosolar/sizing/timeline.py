@@ -45,7 +45,7 @@ class Timeline:
         return np.ascontiguousarray((up > 0.01).T)
 
     def months_seen(self, known: NDArray, daylight: NDArray | None = None) -> NDArray[np.bool_]:
-        """Which of the twelve months the ``known`` steps speak for; only those in daylight count."""
+        """Which months the ``known`` steps speak for; given ``daylight``, only it counts."""
         if daylight is None:
             days = np.bincount(self._months, known, 12) / self.per_day
         else:
@@ -61,7 +61,7 @@ def timeline_of(series: xr.Dataset | xr.DataArray) -> tuple[Timeline, NDArray[np
     if step > MAX_STEP or DAY % step:
         raise InputError(
             f"The step is {step / SECOND / 60:g} minutes, but a battery needs steps of 3 hours "
-            "or less that divide a day. Give hourly values, or GHI as daily totals or monthly means."
+            "or less that divide a day. Give hourly values, or GHI by day or by month."
         )
     middles = mid_times(series)
     positions = np.round((middles - middles[0]) / step).astype(np.int64)

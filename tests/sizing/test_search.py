@@ -122,3 +122,10 @@ def test_each_point_of_a_curve_just_meets_the_target(make_sun, replay):
     assert np.isnan(panels[0])  # A fifth of a day cannot bridge a night.
     losses = replay(sun, 1 / 24, panels[1:], batteries[1:])[0]
     assert (losses <= 0.01).all() and (losses > 0.00999).all()
+
+
+def test_the_mix_moves_without_jumps_as_the_prices_change(make_sun):
+    sun, rules = make_sun(7, days=90, winter=0), Rules(0.95, 0.95, 0.03, 2.0)
+    offers = [Offer(price, 55.0, 0.0, 0.0) for price in np.geomspace(30, 600, 6000)]
+    panels = [exact_search(sun[None], flat(sun), rules, offer)[0, 0] for offer in offers]
+    assert np.abs(np.diff(np.log(panels))).max() < 0.01
