@@ -1,0 +1,148 @@
+"""The default model's regression: a ridge fit by lead time, corrected by small networks.
+
+Days are dealt into folds. Each fold's days choose the penalty and stop the training of a network
+that never saw them, and then say how far the networks and their quantiles can be trusted. With
+little data this leaves a blend of the last value and the first guess.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.network import Network
+from geosolar.core.progress import tracked
+from geosolar.forecasting.bands import LEVELS
+from geosolar.forecasting.series import between_knots, near_knot
+from geosolar.forecasting.training import Effort, averaged, train
+
+FOLDS = 4
+# The features begin with the last value, its freshness from 0 to 1, a first guess, and the
+# distances of that guess's quantiles from it.
+HELD, FRESH, GUESS, BAND = 0, 1, 2, slice(3, 3 + len(LEVELS))
+_PENALTIES = np.geomspace(1e-3, 100, 11)
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Past forecasts to learn from: (example, feature), and what followed."""
+
+    features: NDArray
+    target: NDArray
+    weight: NDArray
+    lead_hours: NDArray
+    fold: NDArray
+
+    @classmethod
+    def joined(cls, parts: Iterable["Examples"]) -> "Examples":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+
+def learn(examples: Examples, knots: NDArray, effort: Effort, seed: int) -> xr.Dataset:
+    """The arrays that ``Regression`` runs on; ``knots`` are lead times in hours."""
+    nearest = np.abs(np.log(examples.lead_hours[:, None] / knots)).argmin(axis=1)
+    near_knots = [near_knot(nearest, number) for number in range(knots.size)]
+    weight = examples.weight / examples.weight.mean()
+    fitted = np.stack([_fit_ridge(examples, rows) for rows in near_knots], axis=1)
+    linear = np.empty(len(weight), np.float32)
+    for fold in range(FOLDS):
+        rows = np.flatnonzero(examples.fold == fold)
+        for piece in np.array_split(rows, rows.size // 20_000 + 1):
+            own = between_knots(fitted[fold], knots, examples.lead_hours[piece])
+            features = examples.features[piece]
+            stale, fresh = np.einsum("ef,erf->re", features, own[..., :-1]) + own[..., -1].T
+            linear[piece] = stale + features[:, FRESH] * (fresh - stale)
+    error = examples.target - linear
+    # The networks serve all leads, so they work in units of each lead's error.
+    scales = np.array([np.average(error[r] ** 2, weights=weight[r]) for r in near_knots]) ** 0.5
+    scales = np.maximum(scales, 1e-4)
+    scale = between_knots(scales, knots, examples.lead_hours)[:, None]
+    start = np.column_stack([np.zeros_like(linear), examples.features[:, BAND]])
+    wanted = ((error[:, None] - start) / scale).astype(np.float32)
+    inputs = np.column_stack([examples.features, linear])
+    outputs, members = np.zeros_like(wanted), []
+    for fold in tracked(np.unique(examples.fold).tolist(), "Training"):
+        held_out = examples.fold == fold
+        rng = np.random.default_rng([seed, fold])
+        members.append(train(inputs, wanted, weight.astype(np.float32), held_out, effort, rng))
+        outputs[held_out] = members[-1].predict(inputs[held_out])
+    corrections = start + outputs * scale
+    calibration = [_calibrate(corrections[r], error[r], weight[r]) for r in near_knots]
+    stored = averaged(members).to_dataset("correction")
+    return stored.assign_coords(knot=knots).assign(
+        slopes=(("knot", "freshness", "term"), fitted[-1]),
+        error_scale=("knot", scales),
+        calibration=(("knot", "output"), np.array(calibration)),
+    )
+
+
+def _fit_ridge(examples: Examples, rows: NDArray) -> NDArray:
+    """(fold + 1, 2, feature + 1) slopes: without each fold, then on all; stale, then fresh."""
+    features = examples.features[rows].astype(float)
+    mean, spread = features.mean(axis=0), np.maximum(features.std(axis=0), 0.05)
+    count = mean.size
+    # Maps (features, 1) to the scaled features, 1, and the last value less the guess.
+    terms = np.zeros((count + 1, count + 2))
+    terms[:count, :count], terms[count, :count] = np.diag(1 / spread), -mean / spread
+    terms[count, count], terms[HELD, -1], terms[GUESS, -1] = 1, 1, -1
+    # That last term is all but free, so that a heavy penalty leaves the blend.
+    penalised = np.diag(([1.0] * (count + 1) + [1e-4]) * 2)
+    scaled = features @ terms[:-1] + terms[-1]
+    fresh, wanted = features[:, FRESH, None], examples.target[rows] - features[:, GUESS]
+    design = np.column_stack([scaled * (1 - fresh), scaled * fresh, wanted])
+    design *= np.sqrt(examples.weight[rows] / examples.weight[rows].sum())[:, None]
+    parts = [design[examples.fold[rows] == fold] for fold in range(FOLDS)]
+    held_out = np.stack([part.T @ part for part in parts])
+    whole = held_out.sum(axis=0)
+    fitted_on = np.concatenate([whole - held_out, whole[None]])
+    candidates = np.linalg.solve(
+        fitted_on[:, :-1, :-1] + _PENALTIES[:, None, None, None] * penalised, fitted_on[:, :-1, -1:]
+    )[..., 0]
+    signed = np.concatenate([candidates, -np.ones((*candidates.shape[:2], 1))], axis=-1)
+    losses = np.einsum("pfi,fij,pfj->p", signed[:, :-1], held_out, signed[:, :-1])
+    slopes = candidates[losses.argmin()].reshape(FOLDS + 1, 2, -1) @ terms.T
+    slopes[..., GUESS] += 1
+    return slopes
+
+
+def _calibrate(corrections: NDArray, error: NDArray, weight: NDArray) -> list[float]:
+    """The trust in the mean's correction, and how to stretch and shift the quantiles."""
+    mean, low, median, high = corrections.T
+    trust = np.clip((weight * mean) @ error / ((weight * mean) @ mean + 1e-12), 0, 1)
+    shift = np.median(error - median)
+    miss = error - median - shift
+    below = np.quantile(-miss / np.maximum(median - low, 1e-3), 1 - LEVELS[0])
+    above = np.quantile(miss / np.maximum(high - median, 1e-3), LEVELS[-1])
+    return [trust, below, shift, above]
+
+
+class Regression:
+    """A learnt regression, ready for some lead times."""
+
+    def __init__(self, stored: xr.Dataset, lead_hours: NDArray) -> None:
+        self._slopes, self._scales, self._calibration = (
+            between_knots(stored[name].values, stored["knot"].values, lead_hours)
+            for name in ("slopes", "error_scale", "calibration")
+        )
+        self._network = Network.from_dataset(stored, "correction")
+
+    def predict(self, features: NDArray, number: int) -> NDArray:
+        """(feature, example) at one lead time to (4, example): the mean and the quantiles."""
+        slopes = self._slopes[number]
+        stale, fresh = slopes[:, :-1] @ features + slopes[:, -1:]
+        linear = stale + features[FRESH] * (fresh - stale)
+        outputs = self._network.predict(np.vstack([features, linear]).T).T * self._scales[number]
+        low, median, high = outputs[1:] + features[BAND]
+        trust, below, shift, above = self._calibration[number]
+        centre = linear + median + shift
+        return np.stack(
+            [
+                linear + trust * outputs[0],
+                centre - below * np.maximum(median - low, 1e-3),
+                centre,
+                centre + above * np.maximum(high - median, 1e-3),
+            ]
+        )

@@ -1,0 +1,125 @@
+"""The day-ahead NARX network of Boussaada et al. (2017), retrained daily on the last ten days.
+
+Its inputs are SOLIS clear sky and cloud cover at the target step and the one before, and its own
+last two outputs. A model holds one network for each day, and a forecast uses the latest that was
+trained before its origin.
+"""
+
+from dataclasses import fields
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.errors import InputError
+from geosolar.core.network import Network
+from geosolar.core.progress import tracked
+from geosolar.forecasting.method import History, Method, series_of
+from geosolar.forecasting.record import Record
+from geosolar.forecasting.series import MAX_INDEX, TYPICAL_INDEX, Series
+
+TRAINING_DAYS, NEURONS = 10, 15
+_TRIAL_DAYS = 30
+_EXAMPLES, _FEWEST_EXAMPLES = 1500, 20
+_PENALTY, _ITERATIONS = 1.0, 60
+
+
+def _inputs(series: Series, rows: NDArray, last: NDArray, before_last: NDArray) -> NDArray:
+    """(row, pixel, 6), for the steps ``rows``."""
+    solis, cloud = series.extra["solis"], series.extra["cloud_cover"]
+    earlier = np.where(np.isnan(cloud[rows - 1]), cloud[rows], cloud[rows - 1])
+    return np.stack([solis[rows], solis[rows - 1], cloud[rows], earlier, last, before_last], -1)
+
+
+def _closed_loop(network: Network, series: Series, origins: NDArray, steps: int) -> NDArray:
+    def known(rows: NDArray) -> NDArray:
+        rows = np.maximum(rows, 0)
+        observed = series.observed[rows]
+        return np.where(np.isnan(observed), TYPICAL_INDEX * series.clear[rows], observed)
+
+    last, before_last = known(origins), known(origins - 1)
+    result = np.empty((origins.size, steps, series.lat.size), np.float32)
+    for lead in range(steps):
+        rows = origins + lead + 1
+        clear = series.clear[rows]
+        value = network.predict(_inputs(series, rows, last, before_last))[..., 0]
+        value = np.where(series.lit[rows], value, TYPICAL_INDEX * clear)
+        result[:, lead] = value = np.clip(value, 0, MAX_INDEX * clear)
+        last, before_last = np.where(np.isnan(value), TYPICAL_INDEX * clear, value), last
+    return result
+
+
+def _train(series: Series, end: int, seed: int) -> Network | None:
+    """On the ten days before step ``end``: first on measured feedback, then also on its own."""
+    day = series.day_steps
+    rows = np.arange(max(2, end - TRAINING_DAYS * day), end)
+    rng = np.random.default_rng([seed, end])
+
+    def examples(feedback: NDArray) -> tuple[NDArray, NDArray]:
+        inputs = _inputs(series, rows, feedback[rows - 1], feedback[rows - 2])
+        usable = ~np.isnan(inputs.sum(axis=-1) + series.index[rows])
+        chosen = rng.permutation(usable.sum())[:_EXAMPLES]
+        return inputs[usable][chosen], series.observed[rows][usable][chosen]
+
+    def fitted(inputs: NDArray, target: NDArray) -> Network:
+        start = int(rng.integers(2**31))
+        return Network.fit(
+            inputs, target, hidden=NEURONS, seed=start, penalty=_PENALTY, iterations=_ITERATIONS
+        )
+
+    measured = examples(np.where(series.clear[:end] > 0, series.observed[:end], 0))
+    if len(measured[1]) < _FEWEST_EXAMPLES:
+        return None
+    own = np.zeros_like(series.observed[:end])
+    own[rows] = _closed_loop(fitted(*measured), series, rows[:1] - 1, rows.size)[0]
+    return fitted(*(np.concatenate(pair) for pair in zip(measured, examples(own), strict=True)))
+
+
+def _daily_networks(series: Series, ends: NDArray, seed: int) -> list[xr.Dataset]:
+    series = series.at_pixels(slice(None, None, -(-series.lat.size // 64)))
+    return [
+        network.to_dataset("narx").expand_dims(trained_at=[series.middles[end - 1]])
+        for end in tracked(ends.tolist(), "Training")
+        if (network := _train(series, end, seed)) is not None
+    ]
+
+
+def _fit(history: History) -> xr.Dataset:
+    """The network of the last day, and those of the days before, whose errors give the bands."""
+    length, day = len(history.record), history.record.day_steps
+    ends = length - day * np.arange(_TRIAL_DAYS, -1, -1)
+    ends = ends[(ends >= TRAINING_DAYS // 2 * day) | (ends == length)]
+    if not (networks := _daily_networks(history.sample, ends, history.seed)):
+        raise InputError(
+            f"NARX needs irradiance and cloud cover together in the last {TRAINING_DAYS} days of "
+            f"the history, up to {history.record.time_at(length - 1).astype('datetime64[m]')}. "
+            "Give cloud cover that includes those days."
+        )
+    stored = xr.concat(networks, "trained_at")
+    first = int(np.searchsorted(history.sample.middles, stored["trained_at"].values[0]))
+    return stored.assign_attrs(tried_from=max(0, min(first, length - 3 * day)))
+
+
+def _retrain(stored: xr.Dataset, record: Record, first: int, seed: int) -> xr.Dataset:
+    # Even the choice of the pixels to learn from must not depend on what comes later.
+    series = series_of(record.at_points(record.before(first).sample_points), len(record))
+    ends = np.arange(first, len(record), record.day_steps)
+    ends = ends[series.middles[ends - 1] > stored["trained_at"].values[-1]]
+    later = _daily_networks(series, ends, seed)
+    names = [f"narx_{part.name}" for part in fields(Network)]
+    networks = xr.concat([stored[names], *later], "trained_at")
+    return stored.drop_dims("trained_at").assign(networks)
+
+
+def _predict(stored: xr.Dataset, series: Series, origins: NDArray, leads: NDArray) -> NDArray:
+    latest = np.searchsorted(stored["trained_at"].values, series.middles[origins], "right") - 1
+    latest = np.maximum(latest, 0)
+    result = np.empty((origins.size, leads.size, series.lat.size), np.float32)
+    for number in np.unique(latest):
+        network = Network.from_dataset(stored.isel(trained_at=number), "narx")
+        own = latest == number
+        result[own] = _closed_loop(network, series, origins[own], leads.size)
+    return result
+
+
+NARX = Method(_fit, _predict, TRAINING_DAYS, ("ghi", "dni"), needs_cloud=True, retrain=_retrain)

@@ -1,0 +1,204 @@
+"""A cube on an unbroken time axis, and the pieces of it that models read."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geosolar.core.blocks import chunk_pixels
+from geosolar.core.cube import as_cube
+from geosolar.core.errors import InputError, warn
+from geosolar.core.grid import is_grid, latlon, spatial_dims
+from geosolar.core.time import DAY, HOUR, SECOND, Data, is_interval, time_step
+from geosolar.forecasting.cloud import cloud_at
+from geosolar.radiation.clear_sky import clearsky
+from geosolar.radiation.ineichen import clear_sky_ghi
+
+MAX_STEP = 3 * HOUR
+MAX_STEPS = 10_000_000
+_ATMOSPHERE = ("elevation", "linke_turbidity")
+_BLOCK_VALUES = 8_000_000
+_SAMPLE_VALUES, _SAMPLE_PIXELS = 4_000_000, 1000
+
+
+@dataclass(frozen=True)
+class Record:
+    """Observations of one ``variable``. Steps are counted from the first, gaps included.
+
+    ``cloud`` is cloud cover at the same places and at times of its own, past and future.
+    """
+
+    cube: xr.Dataset
+    variable: str
+    step: np.timedelta64
+    cloud: xr.DataArray | None = None
+
+    @classmethod
+    def of(cls, data: xr.Dataset | xr.DataArray, variable: str = "ghi") -> "Record":
+        cube = as_cube(data, needs=(variable,))
+        if "time" not in cube[variable].dims:
+            raise InputError("A forecast needs a time series, not monthly means.")
+        if cube[variable].dims != ("time", *spatial_dims(cube)):
+            raise InputError(
+                f"'{variable}' lies along {', '.join(map(str, cube[variable].dims))}. "
+                "A forecast starts from observations by time and place alone."
+            )
+        if cube.sizes["time"] == 1 and not is_interval(cube):
+            raise InputError("The input has one time step. A forecast needs a day or more.")
+        step = time_step(cube)
+        if step > MAX_STEP:
+            raise InputError(
+                f"The input has steps of {step / HOUR:g} h, and a forecast needs "
+                f"{MAX_STEP / HOUR:g} h or less. Give hourly or finer observations."
+            )
+        kept = [variable, *(name for name in _ATMOSPHERE if name in cube.data_vars)]
+        cube = cube[kept].drop_encoding()
+        along_time = [name for name, coord in cube.coords.items() if "time" in coord.dims]
+        cube = cube.drop_vars(set(along_time) - {"time", "time_end"})
+        return cls(_on_lattice(cube, step), variable, step)
+
+    def __len__(self) -> int:
+        return self.cube.sizes["time"]
+
+    @property
+    def pixels(self) -> int:
+        return self.cube[self.variable].size // len(self)
+
+    @property
+    def day_steps(self) -> int:
+        return round(DAY / self.step)
+
+    def time_at(self, steps: NDArray | int) -> NDArray:
+        return self.cube["time"].values[0] + steps * self.step
+
+    def before(self, stop: int) -> "Record":
+        return replace(self, cube=self.cube.isel(time=slice(stop)))
+
+    def part(self, **where: slice) -> "Record":
+        return replace(self, cube=self.cube.isel(where))
+
+    def at_steps(self, steps: NDArray, values_per_pixel: int | None = None) -> xr.Dataset:
+        """``observed`` and its ``clear`` sky at rising steps, which may run past the record.
+
+        With ``values_per_pixel``, the result is lazy and chunked in space for work of that size.
+        """
+        inside = steps[steps < len(self)]
+        unbroken = inside.size and inside[-1] - inside[0] + 1 == inside.size
+        cube = self.cube.isel(time=slice(inside[0], inside[-1] + 1) if unbroken else inside)
+        values = cube[self.variable].variable.astype(np.float32)
+        if inside.size < steps.size:
+            values = values.pad(time=(0, steps.size - inside.size))
+        window = cube.drop_dims("time").assign(observed=values)
+        window = window.assign_coords(self.time_coords(steps))
+        if values_per_pixel:
+            window = chunk_pixels(window, values_per_pixel, _BLOCK_VALUES)
+        if self.variable == "ghi":
+            window["clear"] = clear_sky_ghi(window).variable
+        else:
+            window["clear"] = solis(window, self.variable)
+        if self.cloud is not None:
+            window["solis"] = solis(window, self.variable)
+            window["cloud_cover"] = cloud_at(self.cloud, window).variable
+        return window.drop_vars([name for name in _ATMOSPHERE if name in window.data_vars])
+
+    def time_coords(self, steps: NDArray) -> dict[str, tuple[str, NDArray]]:
+        times = self.time_at(steps)
+        ends = {"time_end": ("time", times + self.step)} if is_interval(self.cube) else {}
+        return {"time": ("time", times), **ends}
+
+    def until_last_observation(self) -> "Record":
+        """Without the empty steps at the end, reading no more of a large cube than it must."""
+        stop, length = len(self), 1
+        while stop:
+            start = max(0, stop - length)
+            seen = self.cube[self.variable][start:stop].notnull().any(spatial_dims(self.cube))
+            if (found := np.flatnonzero(seen.values)).size:
+                return self.before(start + int(found[-1]) + 1)
+            stop, length = start, length * 8
+        raise InputError(f"Every value of '{self.variable}' is missing.")
+
+    @cached_property
+    def sample_points(self) -> NDArray[np.intp]:
+        """Flat numbers of the pixels on which whatever pixels share is fitted, evenly spread."""
+        lit_steps = (self.cube[self.variable] > 0).sum("time").values.ravel()
+        alive = np.flatnonzero(lit_steps >= lit_steps.max() / 4)
+        count = int(np.clip(_SAMPLE_VALUES // len(self), 16, _SAMPLE_PIXELS))
+        if alive.size <= count:
+            return alive
+        return np.sort(np.random.default_rng(0).choice(alive, count, replace=False))
+
+    def at_points(self, points: NDArray) -> "Record":
+        """Some pixels as sites, held in memory."""
+        lat, lon = latlon(self.cube)
+        cube = self.cube.assign_coords(lat=lat.variable, lon=lon.variable)
+        cloud = self.cloud if self.cloud is None else pick(self.cloud, points).compute()
+        return replace(self, cube=pick(cube, points).compute(), cloud=cloud)
+
+
+def pick(data: Data, points: NDArray) -> Data:
+    """The pixels with these flat numbers, along ``site``."""
+    if not is_grid(data):
+        return data.isel(site=points, missing_dims="ignore")
+    rows, columns = np.divmod(points, data.sizes["x"])
+    picked = data.isel(y=xr.Variable("site", rows), x=xr.Variable("site", columns))
+    return picked.drop_vars(["y", "x", "spatial_ref"], errors="ignore").transpose(..., "site")
+
+
+def centre_of(cube: xr.Dataset) -> tuple[float, float]:
+    """The latitude and longitude of the middle cell or site."""
+    lat, lon = latlon(cube)
+    middle = tuple(size // 2 for size in lat.shape)
+    return float(lat[middle]), float(lon[middle])
+
+
+def same_place(one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Whether two cubes have the same cells or sites, in the same order."""
+    if is_grid(one) != is_grid(other):
+        return False
+    names = ("lat", "lon") if "lat" in one.coords else ("y", "x")
+    return all(
+        name in other.coords
+        and one[name].shape == other[name].shape
+        and np.allclose(one[name], other[name], rtol=1e-6, atol=1e-3, equal_nan=True)
+        for name in names
+    )
+
+
+def solis(window: xr.Dataset, variable: str) -> xr.Variable:
+    return clearsky(window, "solis")[variable].variable
+
+
+def _on_lattice(cube: xr.Dataset, step: np.timedelta64) -> xr.Dataset:
+    """Move each stamp to the nearest multiple of the step, and fill the gaps with NaN."""
+    times = cube["time"].values
+    phases, counts = np.unique((times - times[0]) % step, return_counts=True)
+    zero = times[0] + phases[counts.argmax()]
+    position = (times - zero) / step
+    numbers = np.round(position).astype(np.int64)
+    length = int(numbers[-1] - numbers[0]) + 1
+    if length > MAX_STEPS:
+        raise InputError(
+            f"From {times[0].astype('datetime64[s]')} to {times[-1].astype('datetime64[s]')} "
+            f"there are {length:,} steps of {step / SECOND:g} s; the limit is {MAX_STEPS:,}. "
+            "Give a shorter period or longer steps."
+        )
+    offset = np.abs(position - numbers)
+    nearest_first = np.lexsort((offset, numbers))
+    kept = nearest_first[np.unique(numbers[nearest_first], return_index=True)[1]]
+    kept = kept[offset[kept] <= 0.25]
+    if kept.size < times.size:
+        warn(
+            f"{times.size - kept.size:,} of {times.size:,} time stamps lie between the usual "
+            f"steps of {step / SECOND / 60:g} min and are left out."
+        )
+        cube = cube.isel(time=kept)
+    interval = is_interval(cube)
+    cube = cube.drop_vars("time_end", errors="ignore").assign_coords(
+        time=zero + numbers[kept] * step
+    )
+    lattice = zero + np.arange(numbers[kept[0]], numbers[kept[-1]] + 1) * step
+    if lattice.size > kept.size:
+        cube = cube.reindex(time=lattice)
+    return cube.assign_coords(time_end=("time", lattice + step)) if interval else cube
