@@ -180,7 +180,7 @@ def _converted(
 
 
 def _with_positions(places: pd.DataFrame) -> pd.DataFrame:
-    places = places.assign(name=places["name"].fillna(places.index.to_series()))
+    places = places.assign(name=places["name"].astype("string").fillna(places.index.to_series()))
     placed = places["lat"].notna() & places["lon"].notna()
     if not placed.any():
         raise InputError(

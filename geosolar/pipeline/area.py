@@ -91,8 +91,8 @@ def footprint(cube: xr.Dataset) -> shapely.Geometry:
     if (grid := own_grid(cube, None)) is not None:
         transform = transform_of(grid)
         (west, north), (east, south) = (
-            transform * (0, 0),
-            transform * (grid.sizes["x"], grid.sizes["y"]),
+            transform @ (0, 0),
+            transform @ (grid.sizes["x"], grid.sizes["y"]),
         )
         return shapely.box(west, south, east, north)
     lat, lon = (values.values.ravel() for values in latlon(cube.isel(step)))

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from geosolar.core.errors import InputError, about, suggestion
+from geosolar.core.errors import InputError, about, suggestion, warn
 from geosolar.core.progress import step
 from geosolar.core.regrid import regrid
 from geosolar.core.time import MONTHS, yearly_total
@@ -86,6 +86,8 @@ class Stages:
                 supply, self.recipe.sizing, self.recipe.pv, self._keep_supply, **sizing_files
             )
             self._add("Sizing off-grid systems", sized)
+            if unmet := int((self.layers["meets_target"] == 0).sum()):
+                warn(f"No off-grid system meets the target in {unmet:,} cells; see meets_target.")
             self.report["methods"]["Off-grid systems"] = (
                 f"The cheapest system for {sized['pv_kwp'].attrs['comment']}."
             )

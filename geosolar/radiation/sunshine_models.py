@@ -16,6 +16,7 @@ from geosolar.radiation.ineichen import relative_airmass
 from geosolar.radiation.sun import monthly_sun, sun_track, sun_vectors
 
 CLEARNESS_LIMITS = (0.05, 0.82)
+DIFFUSE_LIMITS = (0.12, 1.0)
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,9 @@ def diffuse_terms(clearness: NDArray, climate: Climate) -> NDArray:
 
 
 def world_diffuse(clearness: NDArray, climate: Climate) -> NDArray:
-    return np.clip(diffuse_terms(clearness, climate) @ world_coefficients()["diffuse"], 0.12, 1)
+    return np.clip(
+        diffuse_terms(clearness, climate) @ world_coefficients()["diffuse"], *DIFFUSE_LIMITS
+    )
 
 
 def liu_jordan(clearness: NDArray, climate: Climate) -> NDArray:

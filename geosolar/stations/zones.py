@@ -82,11 +82,13 @@ def _cluster(profiles: NDArray, count: int | None) -> tuple[NDArray, float]:
     from sklearn.cluster import KMeans
     from sklearn.metrics import silhouette_score
 
+    # Sorted, so that the order of a table's rows cannot change k-means's draws.
+    profiles = profiles[np.argsort(profiles.sum(axis=1))]
     distinct = len(np.unique(profiles.round(3), axis=0))
     counts = [min(count, distinct)] if count else [n for n in _COUNTS_TRIED if n < distinct] or [1]
     candidates = []
     for clusters in counts:
-        model = KMeans(clusters, n_init=20, random_state=0).fit(profiles)
+        model = KMeans(clusters, n_init=200 if count else 30, random_state=0).fit(profiles)
         scorable = 1 < clusters < len(profiles)
         score = float(silhouette_score(profiles, model.labels_)) if scorable else np.nan
         candidates.append((model.cluster_centers_, score))

@@ -1,0 +1,222 @@
+"""Sunshine against PyKrige, and irradiation against the Global Solar Atlas and pyranometers."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pykrige.ok import OrdinaryKriging
+
+import geosolar
+from benchmarks.common import DATA, Target, measured_sites, print_markdown
+from benchmarks.fit.sunshine import Sample
+from benchmarks.sunshine_data import MONTH_COLUMNS, algerian_stations, world_stations
+from geosolar.core.scores import rmse, scores
+from geosolar.radiation import sunshine_models as models
+from geosolar.radiation.sun import monthly_sun
+from geosolar.stations.places import Places
+from geosolar.stations.sunshine import fit_sunshine
+
+FOLDS = 10
+# Latitude, longitude, and the Global Solar Atlas's yearly GHI and DNI in kWh/m².
+CHECK_POINTS = {
+    "Algiers": (36.75, 3.05, 1733, 1697),
+    "Ghardaia": (32.49, 3.67, 2070, 2135),
+    "Adrar": (27.87, -0.29, 2177, 2102),
+    "Tamanrasset": (22.79, 5.52, 2334, 2438),
+}
+
+
+def cross_validate(stations: pd.DataFrame, folds: int) -> tuple[float, float, float]:
+    """Our RMSE and PyKrige's in hours a day, and the share inside our 95% interval.
+
+    Quality control and every parameter are refitted without the stations being scored.
+    """
+    places = Places.at(stations.lat.to_numpy(), stations.lon.to_numpy())
+    hours = stations[MONTH_COLUMNS].to_numpy()
+    day_length = monthly_sun(places.lat)[0].T
+    fold = np.random.default_rng(1).permutation(len(places)) % folds
+    ours, std, theirs = np.empty((3, *hours.shape))
+    for number in range(folds):
+        out, seen = fold == number, fold != number
+        mean, spread = fit_sunshine(places[seen], hours[seen]).field.predict(places[out])
+        ours[out], std[out] = mean.T, spread.T
+        for month, fraction in enumerate((hours / day_length)[seen].T):
+            model = OrdinaryKriging(
+                places.lon[seen],
+                places.lat[seen],
+                fraction,
+                "spherical",
+                coordinates_type="geographic",
+            )
+            theirs[out, month] = model.execute("points", places.lon[out], places.lat[out])[0]
+    ours, theirs = (np.clip(fraction, 0, 1) * day_length for fraction in (ours, theirs))
+    covered = np.abs(ours - hours) <= 1.96 * std * day_length
+    return rmse(ours, hours), rmse(theirs, hours), float(covered.mean())
+
+
+def kriging() -> list[Target]:
+    algeria = algerian_stations()
+    # Two stations at one position would make PyKrige's matrix singular, and flatter us.
+    world = (
+        world_stations().groupby(["country", "lat", "lon"], as_index=False)[MONTH_COLUMNS].mean()
+    )
+    large = {name: rows for name, rows in world.groupby("country") if len(rows) >= 40}
+    results = {name: cross_validate(rows, FOLDS) for name, rows in large.items()}
+    gain = 100 * (1 - np.mean([ours / theirs for ours, theirs, _ in results.values()]))
+    results["Algeria"] = cross_validate(algeria, len(algeria))
+    counts = {name: len(rows) for name, rows in large.items()} | {"Algeria": len(algeria)}
+    print_markdown(
+        f"Monthly sunshine, RMSE in hours a day ({FOLDS} folds; Algeria: each station left out)",
+        ("Country", "Stations", "geosolar", "PyKrige", "Change", "In the 95% interval"),
+        [
+            (
+                name,
+                counts[name],
+                f"{ours:.3f}",
+                f"{theirs:.3f}",
+                f"{ours / theirs - 1:+.1%}",
+                f"{covered:.1%}",
+            )
+            for name, (ours, theirs, covered) in results.items()
+        ],
+    )
+    coverage = [100 * covered for _, _, covered in results.values()]
+    return [
+        Target("Sunshine RMSE below PyKrige's, mean of countries, %", gain, at_least=7),
+        Target(
+            "Sunshine RMSE, Algeria, h/day",
+            results["Algeria"][0],
+            at_most=min(0.61, results["Algeria"][1]),
+        ),
+        Target("95% interval, lowest country's coverage, %", min(coverage), 90, 98),
+        Target("95% interval, highest country's coverage, %", max(coverage), 90, 98),
+    ]
+
+
+def against_global_solar_atlas() -> list[Target]:
+    sample = Sample.load()
+    terms = models.clearness_terms(sample.fraction, sample.climate)
+    ghi, dni = np.empty((2, len(sample.ghi)))
+    for country in np.unique(sample.country):
+        out = sample.country == country
+        fitted = sample.fit(~out)
+        clearness = terms @ fitted["clearness"]
+        diffuse = models.diffuse_terms(clearness, sample.climate) @ fitted["diffuse"]
+        ghi[out] = sample.yearly_ghi(clearness)[out]
+        dni[out] = (
+            sample.beam_weights(clearness) * (1 - np.clip(diffuse, *models.DIFFUSE_LIMITS))
+        ).sum(axis=0)[out]
+
+    def summary(estimate: NDArray, reference: NDArray) -> tuple[float, float, float]:
+        error = pd.Series(100 * (estimate / reference - 1))
+        by_country = (error**2).groupby(sample.country).agg(["mean", "size"])
+        rms = by_country["mean"] ** 0.5
+        return rms.median(), rms[by_country["size"] >= 10].median(), error.median()
+
+    rows = {"GHI, world (country left out)": summary(ghi, sample.ghi)}
+    fao = models.angstrom_fao(sample.fraction, sample.climate)
+    rows["GHI, angstrom-fao"] = summary(sample.yearly_ghi(fao), sample.ghi)
+    rows["DNI, world (country left out)"] = summary(dni, sample.dni)
+    clearness = models.world(sample.fraction, sample.climate)
+    for name in ("liu-jordan", "frutos", "page"):
+        direct = 1 - models.DIFFUSE_MODELS[name](clearness, sample.climate)
+        rows[f"DNI, {name}"] = summary(
+            (sample.beam_weights(clearness) * direct).sum(axis=0), sample.dni
+        )
+    print_markdown(
+        f"Yearly irradiation from sunshine at {len(ghi):,} stations in {len(set(sample.country))} "
+        "countries, %",
+        ("Layer and model", "Median country's RMS", "Same, 10 stations or more", "Median bias"),
+        [
+            (name, f"{every:.1f}", f"{large:.1f}", f"{bias:+.1f}")
+            for name, (every, large, bias) in rows.items()
+        ],
+    )
+    return [
+        Target(
+            "Yearly GHI, median RMS of countries left out, %",
+            summary(ghi, sample.ghi)[0],
+            at_most=4.5,
+        )
+    ]
+
+
+def algerian_check_points() -> list[Target]:
+    atlas = geosolar.atlas("algeria", layers="ghi,dni")
+    rows, targets = [], []
+    for name, (lat, lon, *reference) in CHECK_POINTS.items():
+        cell = atlas.sel(y=lat, x=lon, method="nearest")
+        ours = [float(cell["ghi"]), float(cell["dni"])]
+        errors = [
+            100 * (value / expected - 1) for value, expected in zip(ours, reference, strict=True)
+        ]
+        rows.append((name, *(f"{v:,.0f} ({e:+.1f}%)" for v, e in zip(ours, errors, strict=True))))
+        targets.append(
+            Target(f"Yearly GHI at {name}, % from the Global Solar Atlas", errors[0], -3, 3)
+        )
+    print_markdown("The Algerian atlas, kWh/m² a year", ("Place", "GHI", "DNI"), rows)
+    return targets
+
+
+def against_pyranometers() -> None:
+    """The monthly shape, which a yearly fit cannot vouch for, and the models with humidity."""
+    sunshine, formats = DATA / "sunshine", DATA / "formats"
+    dutch = geosolar.read_stations([sunshine / "knmi_daily.csv.gz", sunshine / "knmi_stations.csv"])
+    de_bilt = geosolar.read_stations(
+        [formats / "knmi_uurgeg_260_2021-2030.zip", sunshine / "knmi_stations.csv"]
+    )
+    columns = []
+    for stations in (dutch, de_bilt):
+        weather = [
+            stations[name].values for name in ("temp_air", "relative_humidity") if name in stations
+        ]
+        places = Places.at(stations.lat.values, stations.lon.values)
+        climate = models.Climate.at(places.lat, places.lon, places.elevation, *weather)
+        fraction = stations.sunshine.values / climate.day_length
+        columns.append(
+            {
+                name: scores(
+                    model(fraction, climate) * climate.extraterrestrial, stations.ghi.values
+                )
+                for name, model in models.CLEARNESS_MODELS.items()
+                if name != "angstrom-mefti"
+                and (len(weather) == 2 or name not in ("garg", "hussain"))
+            }
+        )
+    print_markdown(
+        "Monthly GHI from sunshine against KNMI's pyranometers: nRMSE (bias)",
+        ("Model", f"{dutch.sizes['site']} Dutch stations", "De Bilt, with humidity"),
+        [(name, *(_cell(column.get(name)) for column in columns)) for name in columns[1]],
+    )
+
+
+def diffuse_against_pyrheliometers() -> None:
+    rows: dict[str, list[NDArray]] = {name: [] for name in ("measured", *models.DIFFUSE_MODELS)}
+    for cube in measured_sites().values():
+        if "dni" in cube:
+            series = (
+                cube[["ghi", "dni"]].isel(site=0, drop=True).to_dataframe()[["ghi", "dni"]].dropna()
+            )
+            cycle = series.groupby([series.index.month, series.index.hour]).mean()
+            ghi, dni = (cycle.groupby(level=0).sum().to_numpy() / 1000).T[..., None]
+            climate = models.Climate.at(cube.lat.values, cube.lon.values, cube.elevation.values)
+            rows["measured"].append(dni)
+            for name, model in models.DIFFUSE_MODELS.items():
+                direct = ghi * (1 - model(ghi / climate.extraterrestrial, climate))
+                rows[name].append(direct / models.beam_cosine(climate.lat))
+    measured = rows.pop("measured")
+    print_markdown(
+        f"Monthly DNI from measured monthly GHI at {len(measured)} sites",
+        ("Diffuse model", "nRMSE (bias)"),
+        [(name, _cell(scores(values, measured))) for name, values in rows.items()],
+    )
+
+
+def _cell(score: dict[str, float] | None) -> str:
+    return "" if score is None else f"{score['nrmse']:.1%} ({score['nbias']:+.1%})"
+
+
+def run() -> list[Target]:
+    targets = [*kriging(), *against_global_solar_atlas(), *algerian_check_points()]
+    against_pyranometers()
+    diffuse_against_pyrheliometers()
+    return targets

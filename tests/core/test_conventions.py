@@ -1,0 +1,127 @@
+"""Expected values are closed forms, or come from pyproj's geodesics and scikit-learn's scores."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import xarray as xr
+from pyproj import Geod
+from sklearn import metrics
+
+from geosolar import InputError
+from geosolar.core.blocks import Output, map_pixels
+from geosolar.core.cube import as_cube, site_cube
+from geosolar.core.grid import band_area_km2, crs_of, great_circle_km, latlon, regular_grid
+from geosolar.core.network import Network
+from geosolar.core.outline import cells_inside, to_wgs84
+from geosolar.core.scores import scores, skill
+from geosolar.core.time import yearly_total
+from geosolar.core.units import irradiance_factor
+
+
+@pytest.mark.parametrize(
+    ("units", "expected"),
+    [
+        ("W m**-2", (1, False)),
+        ("kW/m²", (1000, False)),
+        ("kWh m-2 day-1", (1000 / 24, False)),
+        ("MJ/m2/j", (1e6 / 86400, False)),
+        ("Wh/m2", (3600, True)),
+        ("J/cm2", (1e4, True)),
+    ],
+)
+def test_units(units, expected):
+    assert irradiance_factor(units) == pytest.approx(expected)
+
+
+def test_a_foreign_dataset_becomes_a_cube():
+    end = pd.date_range("2024-01-01 01:00", periods=2, freq="h", unit="s")
+    foreign = xr.Dataset(
+        {
+            "ghi": (
+                ("longitude", "latitude", "time"),
+                np.full((3, 2, 2), 3.6e5),
+                {"units": "J m-2"},
+            ),
+            "temp_air": ("time", [273.15, 283.15], {"units": "K"}),
+            "time_bnds": (("time", "nv"), np.column_stack([end - pd.Timedelta("1h"), end])),
+        },
+        {"time": end, "latitude": [10, 11], "longitude": [358, 359, 0]},
+    )
+    cube = as_cube(foreign)
+    assert cube.ghi.dims == ("time", "y", "x")
+    assert (cube.x.values.tolist(), crs_of(cube).to_epsg()) == ([-2, -1, 0], 4326)
+    assert (cube.time[0], cube.time_end[0]) == (pd.Timestamp("2024-01-01"), end[0])
+    np.testing.assert_allclose(cube.ghi, 100, rtol=1e-6)
+    np.testing.assert_allclose(cube.temp_air, [0, 10])
+    xr.testing.assert_identical(as_cube(cube), cube)
+
+
+def test_part_of_a_year_is_no_year():
+    ghi = site_cube({"ghi": np.full(12, 5.0)}, 30, 0).ghi
+    assert yearly_total(ghi).item() == 1825
+    assert np.isnan(yearly_total(ghi[:11]).item())
+
+
+def test_distance_and_area():
+    assert great_circle_km(0, 179.5, 0, -179.5) == pytest.approx(111.195, abs=1e-3)
+    cell = shapely.segmentize(shapely.box(0, 60, 1, 61), 0.001)
+    assert band_area_km2(60, 61, 1) == pytest.approx(
+        Geod(ellps="WGS84").geometry_area_perimeter(cell)[0] / 1e6
+    )
+
+
+def test_a_mistyped_resolution_is_refused_with_its_size():
+    with pytest.raises(InputError, match=r"200,000 × 200,000 cells, 160\.0 GB"):
+        regular_grid((0, 0, 10, 10), 0.00005)
+
+
+@pytest.mark.parametrize("crs", [4326, 3460])
+def test_outlines_run_on_across_the_antimeridian(crs):
+    halves = shapely.MultiPolygon(
+        [shapely.box(178, -18, 180, -16), shapely.box(-180, -18, -179, -16)]
+    )
+    (outline,) = to_wgs84(gpd.GeoDataFrame(geometry=[halves], crs=4326).to_crs(crs)).geometry
+    np.testing.assert_allclose(outline.bounds, (178, -18, 181, -16), atol=0.01)
+
+
+def test_cells_on_the_edge_are_inside_but_their_neighbours_are_not():
+    inside = cells_inside(shapely.box(1, 1, 3, 2.2), regular_grid((0, 0, 4, 4), 1))
+    assert inside.values.astype(int).tolist() == [
+        [0, 0, 0, 0],
+        [0, 1, 1, 0],
+        [0, 1, 1, 0],
+        [0, 0, 0, 0],
+    ]
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 2, "y": 3, "x": 4}])
+def test_kernels_see_pixels_last_whatever_the_chunks(chunks):
+    values = np.random.default_rng(0).random((5, 4, 6))
+    cube = regular_grid((0, 0, 3, 2), 0.5).assign(a=(("time", "y", "x"), values))
+    cube = cube if chunks is None else cube.chunk(chunks)
+    outputs = {"scaled": Output(("time",)), "total": Output()}
+    result = map_pixels(lambda a, lat: (a * lat, a.sum(axis=0)), [cube.a, latlon(cube)[0]], outputs)
+    np.testing.assert_allclose(result.scaled, values * cube.y.values[:, None], rtol=1e-6)
+    np.testing.assert_allclose(result.total, values.sum(axis=0), rtol=1e-6)
+
+
+def test_scores():
+    estimate, measured = np.random.default_rng(0).uniform(100, 900, (2, 50))
+    ours = scores([*estimate, np.nan, 1], [*measured, 1, np.nan])
+    assert ours["count"] == 50
+    assert ours["nrmse"] == pytest.approx(
+        metrics.root_mean_squared_error(measured, estimate) / measured.mean()
+    )
+    assert ours["mae"] == pytest.approx(metrics.mean_absolute_error(measured, estimate))
+    assert ours["mape"] == pytest.approx(metrics.mean_absolute_percentage_error(measured, estimate))
+    assert ours["r2"] == pytest.approx(metrics.r2_score(measured, estimate))
+    assert skill(measured + 1, measured - 4, measured) == pytest.approx(0.75)
+
+
+def test_a_network_learns_a_known_curve_and_survives_storage():
+    x = np.linspace(100, 400, 200)[:, None]
+    network = Network.fit(x, 50 * np.sin(x / 50), hidden=8, penalty=1e-4)
+    stored = Network.from_dataset(network.to_dataset("curve"), "curve")
+    np.testing.assert_allclose(stored.predict(x), 50 * np.sin(x / 50), atol=2.5)
