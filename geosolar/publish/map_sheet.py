@@ -18,7 +18,7 @@ from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.figure import saved_figure
 from geosolar.publish.lettering import Lettering
-from geosolar.publish.map_view import FAINT, INK, MUTED, draw_scale_bar
+from geosolar.publish.map_view import FAINT, INK, MUTED, draw_scale_bar, projection_for
 from geosolar.publish.shapes import main_land
 from geosolar.publish.shown_layer import ShownLayer
 
@@ -96,8 +96,9 @@ def _notes(content: AtlasContent, layer: ShownLayer) -> list[str]:
         max_lines=_MOST_SOURCE_LINES,
         placeholder=" … (all in report.json)",
     )
-    made = f"Made with geosolar {VERSION}. Lambert azimuthal equal-area projection."
-    if main_land(content.boundary) is not content.boundary:
+    land = main_land(content.boundary)
+    made = f"Made with geosolar {VERSION}. {projection_for(land)[1]} projection."
+    if land is not content.boundary:
         made += " Remote islands lie outside this map."
     return [*lines, made, *filter(None, [layer.coarsening_note])]
 

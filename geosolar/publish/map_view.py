@@ -27,12 +27,22 @@ _NO_DATA = "#e4e7eb"
 _ROUND_STEPS = [1, 2, 5, 10]
 
 
+def projection_for(boundary: BaseGeometry) -> tuple[str, str]:
+    """An equal-area projection's names, in PROJ and in print. Lambert's suits half a globe."""
+    west, _, east, _ = boundary.bounds
+    if east - west > 180:
+        return "eqearth", "Equal Earth"
+    return "laea", "Lambert azimuthal equal-area"
+
+
 class MapView:
-    """Lambert's azimuthal equal-area projection, in km, centred on a boundary."""
+    """An equal-area projection, in km, centred on a boundary."""
 
     def __init__(self, boundary: BaseGeometry) -> None:
         self.lon, self.lat = centre_of(boundary)
-        self._projection = Proj(proj="laea", lon_0=self.lon, lat_0=self.lat, R=EARTH_RADIUS_KM)
+        self._projection = Proj(
+            proj=projection_for(boundary)[0], lon_0=self.lon, lat_0=self.lat, R=EARTH_RADIUS_KM
+        )
         self.land = self.projected(simplified([boundary], boundary))[0]
         left, bottom, right, top = self.land.bounds
         self.extent = (left, right, bottom, top)

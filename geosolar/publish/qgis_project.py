@@ -65,7 +65,7 @@ def _set_view(project: Element, boundary: BaseGeometry) -> None:
     west, south, east, north = boundary.bounds
     crs = WGS84
     # QGIS would drop the cells past 180° when it reprojects a raster.
-    if abs(lat) > _UNPROJECTED_UP_TO_LATITUDE and west >= -180 and east <= 180:
+    if abs(lat) > _UNPROJECTED_UP_TO_LATITUDE and -180 <= west <= east <= min(180, west + 180):
         centred = LambertAzimuthalEqualAreaConversion(round(lat), round(lon))
         crs = ProjectedCRS(centred, "Atlas equal-area", geodetic_crs=WGS84)
         to_view = Transformer.from_crs(WGS84, crs, always_xy=True)

@@ -141,6 +141,14 @@ def test_print_maps_put_each_value_in_its_place_at_true_scale(bounds):
     assert np.hypot(x[0] - x[-1], y[0] - y[-1]) == pytest.approx(metres / 1000, rel=0.01)
 
 
+@pytest.mark.parametrize("bounds", [(3, 36, 3.01, 36.01), (-180, -90, 180, 90)])
+def test_one_cell_and_the_whole_world_are_published(bounds, tmp_path):
+    boundary = shapely.box(*bounds)
+    publish_atlas(AtlasContent("", made_layers(boundary, 5)[["ghi"]], boundary), tmp_path)
+    picture = np.array(Image.open(tmp_path / "maps/ghi.png").convert("RGB"))
+    assert (picture != 255).any(axis=-1).mean() > 0.25
+
+
 def test_only_remote_islets_are_left_out_of_the_first_view():
     mainland, near = shapely.box(5, 58, 30, 71), shapely.box(3, 60, 3.1, 60.1)
     large_and_far, remote = shapely.box(10, 77, 30, 80), shapely.box(3, -54.5, 3.2, -54.4)
