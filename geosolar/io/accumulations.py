@@ -1,4 +1,4 @@
-"""Energy accumulated as ECMWF stores it: over the past hour (ERA5), or since midnight (ERA5-Land)."""
+"""Energy as ECMWF accumulates it: over the past hour (ERA5) or since midnight (ERA5-Land)."""
 
 from typing import Any
 

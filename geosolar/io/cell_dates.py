@@ -95,21 +95,23 @@ def _seconds(
     cells: pd.Series, date_order: str | None, clocks: pd.Series | None
 ) -> tuple[NDArray, NDArray]:
     """Seconds since 1970 on the file's own clock, and that clock's offset from UTC or NaN."""
-    texts = cells.to_numpy()
+    texts = cells.to_numpy(object)
     if all(map(_UNIX.fullmatch, texts)):
         seconds = texts.astype(float)
         return np.where(seconds > 1e11, seconds / 1000, seconds), np.zeros(len(cells))
     if clocks is None and all(map(_SERIAL.fullmatch, texts)):
         serials = np.array([text.replace(",", ".") for text in texts], float)
         return _snapped((serials - _EXCEL_EPOCH_DAYS) * 86_400), np.full(len(cells), np.nan)
-    day_texts, clock_texts = zip(*map(_split, texts), strict=True)
-    clock_at, distinct = pd.factorize(np.array(clock_texts if clocks is None else clocks, object))
+    day_texts, clock_texts = np.empty_like(texts), np.empty_like(texts)
+    for row, text in enumerate(texts):
+        day_texts[row], clock_texts[row] = _split(text)
+    clock_at, distinct = pd.factorize(clock_texts if clocks is None else clocks.to_numpy(object))
     if clocks is None:
         clock = _each(_clock, distinct, clock_at, cells, _NOT_A_DATE)
     else:
         problem = "is not a time of day. Write it like 14:30."
         clock = _each(_clock, _as_clocks(distinct), clock_at, clocks, problem)
-    day_at, days = pd.factorize(np.array(day_texts, object))
+    day_at, days = pd.factorize(day_texts)
     numbers = _day_numbers(days, day_at, cells, date_order, several_a_day=len(distinct) > 1)
     return numbers[day_at] * 86_400 + clock[clock_at, 0], clock[clock_at, 1]
 
@@ -188,7 +190,7 @@ def _day_number(text: str, order: str) -> int:
         return int(text[:5]) - _EXCEL_EPOCH_DAYS
     parts = re.findall(r"\d+", text)
     words = re.findall(r"[^\W\d_]+", text)
-    months = [month for word in words if (month := month_number(word))]
+    months = list(filter(None, map(month_number, words)))
     if not all(map(is_date_word, words)):
         raise ValueError("no date")
     if len(parts) == 1 and len(parts[0]) in (6, 8) and not months:

@@ -171,6 +171,8 @@ def _row_text(row: Any) -> list[str]:
 
 
 def _cell_text(value: Any) -> str:
+    if value == datetime(1900, 1, 1):
+        return "24:00:00"
     if isinstance(value, datetime):
         # Excel stores days as floats, so a time may fall a millisecond short.
         return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"

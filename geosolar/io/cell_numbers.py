@@ -28,7 +28,7 @@ MISSING_CODES = (
     -32768,
     -99999,
 )
-_SIGNS = str.maketrans("−–‐‑٫٬", "----.,")
+_SIGNS = str.maketrans("−–‐‑－٫٬．０１２３４５６７８９", "-----.,.0123456789")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _DECORATION = re.compile(r"""^(?:'|=?")|(?:"|\s*(?:%|[°º]\s*C?))$|(?<=^[-+])\s+""")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

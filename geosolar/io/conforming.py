@@ -31,13 +31,14 @@ _WEATHER: dict[str, tuple[str, dict[str, float], tuple[float, float]]] = {
     "relative_humidity": ("1", {"%": 0.01, "1": 1}, (0, 1.1)),
     "cloud_cover": ("1", {"%": 0.01, "1": 1, "01": 1, "tenths": 0.1, "oktas": 1 / 8}, (0, 1)),
     "sunshine": ("h", {"h": 1, "min": 1 / 60, "s": 1 / 3600}, (0, 744)),
-    "power": ("kW", {"kw": 1, "w": 1e-3, "mw": 1e3, "kwkwp": 1}, (-np.inf, np.inf)),
+    "power": ("kW", {"kw": 1, "w": 1e-3, "mw": 1e3, "kwkwp": 1, "kwkwp1": 1}, (-np.inf, np.inf)),
 }
 _SYNONYMS = {
     **dict.fromkeys(("", "percent", "pct"), "%"),
     **dict.fromkeys(("okta", "octa", "octas"), "oktas"),
     **dict.fromkeys(("hr", "hrs", "hour", "hours", "heures", "hday", "hd", "hj", "hjour"), "h"),
-    "minutes": "min",
+    **dict.fromkeys(("minute", "minutes"), "min"),
+    **dict.fromkeys(("meterssecond", "metressecond", "meterspersecond", "msec", "mps"), "ms"),
 }
 
 
@@ -65,7 +66,8 @@ def conform(
             _report_impossible(_converted(sample, unit) if is_grid(cube) else cube[name], cube)
     for name in _WEATHER:
         if _is_series(cube, name):
-            cube[name] = _weather(cube[name], stated.get(name))
+            weather = _weather(cube[name], stated.get(name))
+            cube = cube.drop_vars(name) if weather is None else cube.assign({name: weather})
     return within_limits(cube)
 
 
@@ -102,7 +104,7 @@ def _converted(values: xr.DataArray, unit: str) -> xr.DataArray:
 
 
 def _irradiance_unit(sample: xr.DataArray, stated: str | None, options: ReadOptions) -> str:
-    """The stated unit if the values bear it out; for days and months, else the only one that fits."""
+    """The stated unit, if the values bear it out; days and months may also prove their own."""
     brightness = Brightness(sample)
     monthly = "month" in sample.dims or (brightness.daily and bool(time_step(sample) >= 28 * DAY))
 
@@ -129,9 +131,7 @@ def _irradiance_unit(sample: xr.DataArray, stated: str | None, options: ReadOpti
     likely = [unit for unit in candidates if brightness.is_typical(values_in(unit))]
     if stated is None and brightness.daily:
         if len(likely) == 1:
-            warn(
-                f"'{sample.name}' has no unit, and is read as {likely[0]}, the only one that fits."
-            )
+            warn(f"'{sample.name}' has no unit, and is read as {likely[0]}, the one that fits.")
             return likely[0]
         if likely and not ("month" in sample.dims and likely[0] == "kWh/m2/day"):
             raise NeedsOptions(
@@ -146,8 +146,8 @@ def _irradiance_unit(sample: xr.DataArray, stated: str | None, options: ReadOpti
         else "Check the column, its scale and the latitude, or give --units."
     )
     raise NeedsOptions(
-        f"'{sample.name}' reaches {np.nanquantile(sample.values, 0.98):.4g}, which is not plausible "
-        f"in {readings[0]}. {advice}",
+        f"'{sample.name}' reaches {np.nanquantile(sample.values, 0.98):.4g}, which is not "
+        f"plausible in {readings[0]}. {advice}",
         ("--units",),
     )
 
@@ -185,7 +185,7 @@ def _report_impossible(sample: xr.DataArray, cube: xr.Dataset) -> None:
     warn(f"{fact}. Such values are taken as missing.")
 
 
-def _weather(values: xr.DataArray, stated: str | None) -> xr.DataArray:
+def _weather(values: xr.DataArray, stated: str | None) -> xr.DataArray | None:
     name = str(values.name)
     target, factors, (low, high) = _WEATHER[name]
     sample = sample_of(values).values
@@ -203,9 +203,10 @@ def _weather(values: xr.DataArray, stated: str | None) -> xr.DataArray:
     elif stated is not None:
         spelling = _SYNONYMS.get(normalise(stated), normalise(stated))
         if spelling not in factors:
-            raise InputError(f"'{stated}' is not a known unit of {name}. Convert it to {target}.")
+            warn(f"'{name}' is left out: '{stated}' is not a known unit of it. Use {target}.")
+            return None
         scale = factors[spelling]
-        target = stated if spelling == "kwkwp" else target
+        target = "kW kWp-1" if spelling.startswith("kwkwp") else target
     elif name == "relative_humidity":
         scale = 0.01 if top > high else 1
     elif name == "cloud_cover":

@@ -28,6 +28,7 @@ _MARKS = (
 # The first wins a tie: Western Windows, Arabic Windows, Excel for Mac, DOS.
 _CODE_PAGES = ("cp1252", "cp1256", "mac_roman", "cp850")
 _USUAL = set("éèêëàâäçîïíôöóùûüúñáãõßøåæœÉÈÀÂÇÎÖÜÄØÅÁ°²³µ’–—\xa0")
+_CONTROL = re.compile(rb"[\x00-\x08]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060\x00\x1a]")
 
 
@@ -88,18 +89,28 @@ def decode(content: bytes) -> tuple[str, str | None]:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if encoding is None and max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    if encoding is None and re.search(rb"[\x00-\x08]", head.rstrip(b"\0")):
+    if encoding is None and len(_CONTROL.findall(head.rstrip(b"\0"))) > 3 + len(head) / 100:
         raise InputError("This is neither text nor any other format that geosolar reads.")
     guessed = None
     try:
         text = content.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
-        words = Counter(re.findall(rb"[A-Za-z]?[\x80-\xff]+[A-Za-z]?", content[:2_000_000]))
-        guessed = max(_CODE_PAGES, key=lambda page: _plausibility(words, page))
-        text = content.decode(guessed, "replace")
-    if not text.isascii():
+        text, guessed = _decode_legacy(content)
+    if not text.isascii() or "\0" in text:
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    return text.rstrip("\x00\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def _decode_legacy(content: bytes) -> tuple[str, str | None]:
+    head = content[:2_000_000]
+    as_utf8 = Counter(re.findall(r"[^\x00-\x7f]", head.decode(errors="replace")))
+    if as_utf8["\ufffd"] < as_utf8.total() / 4:
+        # UTF-8 after all, into which a few Windows letters were pasted.
+        escaped = content.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), escaped), None
+    words = Counter(re.findall(rb"[A-Za-z]?[\x80-\xff]+[A-Za-z]?", head))
+    page = max(_CODE_PAGES, key=lambda page: _plausibility(words, page))
+    return content.decode(page, "replace"), page
 
 
 def _plausibility(words: Counter[bytes], code_page: str) -> float:
@@ -111,6 +122,6 @@ def _plausibility(words: Counter[bytes], code_page: str) -> float:
         if len(foreign) > 2 and not re.search("[A-Za-z]", letters):
             score += count * sum("\u0621" <= letter <= "\u064a" for letter in foreign)
         else:
-            capital_inside = letters[0].islower() and letters[1:2].isupper()
+            capital_inside = letters[0].isascii() and foreign[0].isupper() and not letters.isupper()
             score += count * (sum(letter in _USUAL for letter in foreign) - capital_inside)
     return score

@@ -10,16 +10,15 @@ import xarray as xr
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, about, warn
 from geosolar.core.grid import check_size, is_grid
-from geosolar.core.time import DAY, is_interval, month_of, usual_step, with_stamp
+from geosolar.core.time import (
+    is_interval,
+)
 from geosolar.core.units import IRRADIANCE_NAMES
-from geosolar.io.accumulations import is_energy, with_accumulation_periods
 from geosolar.io.conforming import conform
-from geosolar.io.read_options import NeedsOptions, ReadOptions
-from geosolar.io.sampling import sample_of
+from geosolar.io.read_options import ReadOptions
 from geosolar.io.stored import open_stored
+from geosolar.io.stored_times import with_plain_time, with_time_convention
 from geosolar.io.variables import mentions_tilt, variable_of
-from geosolar.io.zones import with_utc_times
-from geosolar.radiation.sun_check import sun_suggests
 
 _CHUNK_VALUES = 4_000_000
 _AXES = {
@@ -44,7 +43,9 @@ def open_chunked(path: str) -> xr.Dataset:
         return stored
     with about(path):
         if widest.ndim > 1 and not {"time", "valid_time"} & set(widest.dims[-2:]):
-            check_size(*widest.shape[-2:], "Cut out the region that you need first.")
+            check_size(
+                widest.shape[-2], widest.shape[-1], "Cut out the region that you need first."
+            )
     preferred = widest.encoding.get("preferred_chunks", {})
     chunks = {dim: min(size, preferred.get(dim, 1)) for dim, size in widest.sizes.items()}
     for dim in reversed(widest.dims):
@@ -62,56 +63,12 @@ def read_gridded(stores: dict[str, xr.Dataset], options: ReadOptions) -> xr.Data
     parts = {}
     for path, stored in stores.items():
         with about(path):
-            parts[path] = _placed(_named(_with_plain_time(stored)), options)
+            parts[path] = _placed(_named(with_plain_time(stored)), options)
     cube = _derive(join_parts(parts))
     stated = {str(name): values.attrs.pop("stated_units", None) for name, values in cube.items()}
     if "time" in cube.dims:
-        cube = _timed(cube, stated, options)
+        cube = with_time_convention(cube, stated, options)
     return conform(cube, stated, options)
-
-
-def _with_plain_time(stored: xr.Dataset) -> xr.Dataset:
-    """One dimension named ``time`` or ``month``, and no dimension that holds nothing."""
-    if "expver" in stored.dims:
-        # ERA5 and its preliminary release share an axis; each time is in one of them.
-        stored = stored.max("expver", keep_attrs=True)
-    if "valid_time" in stored.coords and stored["valid_time"].ndim == 2:
-        stored = stored.stack(run=stored["valid_time"].dims, create_index=False)
-    dated = [
-        name
-        for name, coord in stored.variables.items()
-        if coord.ndim < 2 and (coord.dtype.kind == "M" or "calendar" in coord.encoding)
-    ]
-    name = next((n for n in ("valid_time", "time", *stored.dims) if n in dated), None)
-    if name is not None:
-        if not stored[name].ndim:
-            stored = stored.set_coords(name).expand_dims(name)
-        if name != "time":
-            stored = stored.drop_vars("time", errors="ignore")
-        stored = stored.swap_dims({stored[name].dims[0]: name}).rename({name: "time"})
-        if stored["time"].dtype.kind != "M":
-            stored = _on_ordinary_calendar(stored)
-        if "climatology" in stored["time"].attrs and stored.sizes["time"] <= 12:
-            months = month_of(stored["time"].values)
-            stored = stored.assign_coords(time=months).rename(time="month")
-    elif "time" in stored.dims:
-        raise InputError(
-            "Its times are no dates. Give them units such as 'hours since 2020-01-01'."
-        )
-    return stored
-
-
-def _on_ordinary_calendar(stored: xr.Dataset) -> xr.Dataset:
-    calendar = stored["time"].dt.calendar
-    if calendar == "360_day":
-        raise InputError("Its calendar has 360 days, for which there is no sun. Convert it first.")
-    dates = [
-        name
-        for name, values in stored.variables.items()
-        if values.dtype == object and "time" in values.dims
-    ]
-    texts = {name: stored[name].variable.astype(str).astype("datetime64[ns]") for name in dates}
-    return stored.assign(texts)
 
 
 def _named(stored: xr.Dataset) -> xr.Dataset:
@@ -128,17 +85,18 @@ def _named(stored: xr.Dataset) -> xr.Dataset:
     if not ranked:
         found = ", ".join(map(str, stored.data_vars)) or "nothing"
         raise InputError(
-            f"No variable is irradiance or weather along time or month; it holds: {found}. Name the "
-            "variable ghi, or give it the standard_name surface_downwelling_shortwave_flux_in_air."
+            f"No variable is irradiance or weather along time or month; it holds: {found}. Name "
+            "it ghi, or give it the standard_name surface_downwelling_shortwave_flux_in_air. "
+            "Satellite images go to 'geosolar irradiance'."
         )
     usable = _usable_records(stored)
     named = {}
     for name, (_, key) in ranked.items():
-        values = _valid(stored[key].variable)
-        values = values if usable is None else values.where(usable)
+        valid = _valid(stored[key].variable)
+        valid = valid if usable is None else valid.where(usable)
         kept = {k: v for k, v in stored[key].attrs.items() if k in ("cell_methods", "simulated")}
-        values.attrs = kept | {"stated_units": stored[key].attrs.get("units"), "stored_as": key}
-        named[name] = values
+        valid.attrs = kept | {"stated_units": stored[key].attrs.get("units"), "stored_as": key}
+        named[name] = valid
     used = {
         key
         for key, values in stored.items()
@@ -297,46 +255,7 @@ def _derive(cube: xr.Dataset) -> xr.Dataset:
             "It holds no global irradiance. Add the files that do, such as SARAH's SIS."
         )
     return cube[
-        sorted(cube.data_vars, key=lambda name: (name not in IRRADIANCE_NAMES and 2) or name != "ghi")
+        sorted(
+            cube.data_vars, key=lambda name: (name not in IRRADIANCE_NAMES and 2) or name != "ghi"
+        )
     ]
-
-
-def _timed(cube: xr.Dataset, stated: dict[str, Any], options: ReadOptions) -> xr.Dataset:
-    """CF times are UTC, and a value is an instant unless bounds or ``cell_methods`` say more."""
-    lead = next(iter(cube.data_vars.values()))
-    method = lead.attrs.get("cell_methods", "")
-    times = cube["time"].values
-    step = usual_step(times) if times.size > 1 else None
-    daily = step is not None and step >= DAY
-    if options.tz is not None and not daily:
-        cube = with_utc_times(cube, options.tz)
-    if is_interval(cube):
-        pass
-    elif is_energy(options.units or stated.get(str(lead.name))):
-        cube = with_accumulation_periods(cube, stated, options.stamp)
-    elif daily:
-        cube = with_stamp(cube, "start")
-    elif options.stamp is not None:
-        cube = with_stamp(cube, options.stamp)
-    elif lead.attrs["stored_as"] in ("msdwswrf", "avg_sdswrf"):
-        cube = with_stamp(cube, "end")
-    elif re.search(r"time: *(mean|sum)", method):
-        site = sample_of(lead).dropna("site", how="all").isel(site=slice(1))
-        suggestion = "".join(
-            sun_suggests(
-                site["time"],
-                site[:, n],
-                float(site["lat"][n]),
-                float(site["lon"][n]),
-                zone_known=True,
-            )
-            for n in range(site.sizes["site"])
-        )
-        raise NeedsOptions(
-            "It holds means, but no bounds say whether a time marks their start or their end. "
-            f"Give --stamp; for times at the middle, give instant. {suggestion}",
-            ("--stamp",),
-        )
-    for values in cube.data_vars.values():
-        values.attrs.pop("cell_methods", None)
-    return cube

@@ -27,7 +27,7 @@ Band = tuple[RasterHeader, int]
 
 
 def own_rasters(header: RasterHeader) -> xr.Dataset:
-    """A GeoTIFF that geosolar wrote, with the variables that went beside it as NAME_variable.tif."""
+    """A GeoTIFF that geosolar wrote, with the variables beside it as NAME_variable.tif."""
     path = PurePath(header.path)
     headers = [header]
     for sibling in sorted(glob.glob(f"{glob.escape(str(path.with_suffix('')))}_*{path.suffix}")):  # noqa: PTH207
@@ -118,6 +118,12 @@ def other_rasters(headers: Sequence[RasterHeader], options: ReadOptions) -> xr.D
     return conform(cube[sorted(layers, key=lambda name: name != "ghi")], stated, options)
 
 
+def names_a_variable(header: RasterHeader) -> bool:
+    return "variable" in header.bands[0] or bool(
+        _variable(header.bands[0], PurePath(header.path).stem)
+    )
+
+
 def _variable(tags: Mapping[str, str], stem: str) -> str | None:
     in_name = variable_in_title(stem)
     for key in ("variable", "description", "standard_name", "long_name"):
@@ -169,7 +175,7 @@ def _timed(cube: xr.Dataset, precision: set[str], options: ReadOptions) -> xr.Da
         return with_stamp(cube, "start", 31 * DAY if monthly else DAY)
     if options.tz is None or options.stamp is None:
         warn(
-            f"The times in the names are read as {options.tz or 'UTC'}, {options.stamp or 'instant'}"
-            ", which is how satellite products are named. If not, give --tz and --stamp."
+            f"Times in the names are read as {options.tz or 'UTC'}, {options.stamp or 'instant'}"
+            ", as is usual for satellite products. If not, give --tz and --stamp."
         )
     return with_stamp(with_utc_times(cube, options.tz or "UTC"), options.stamp or "instant")

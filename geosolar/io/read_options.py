@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from geosolar.core.errors import InputError, check_range
+from geosolar.core.errors import InputError, check_range, warn
+from geosolar.core.grid import great_circle_km
 from geosolar.core.time import STAMPS
 from geosolar.core.units import irradiance_factor
 from geosolar.io.zones import parse_zone
+
+_SAME_PLACE_KM = 25
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class ReadOptions:
             parse_zone(self.tz)
         if self.units is not None:
             irradiance_factor(self.units)
+
+    def warn_if_far_from(self, lat: float, lon: float) -> None:
+        """The options overrule the position in a file, but not silently."""
+        if self.lat is not None and self.lon is not None:
+            km = great_circle_km(lat, lon, self.lat, self.lon)
+            if km > _SAME_PLACE_KM:
+                warn(f"--lat and --lon are used, {km:,.0f} km from the file's {lat:g}, {lon:g}.")
 
 
 class NeedsOptions(InputError):

@@ -7,7 +7,7 @@ import xarray as xr
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, about
 from geosolar.core.grid import is_grid
-from geosolar.io.conforming import check_magnitudes
+from geosolar.io.conforming import check_magnitudes, conform
 from geosolar.io.gridded import join_parts, open_chunked, read_gridded
 from geosolar.io.read_options import ReadOptions
 from geosolar.io.series.assembly import to_cube
@@ -43,6 +43,9 @@ def read(
             from geosolar.core.regrid import at_sites
 
             cube = at_sites(cube, [lat], [lon])
+        elif lat is not None and lon is not None and cube.sizes["site"] == 1:
+            options.warn_if_far_from(cube["lat"].item(), cube["lon"].item())
+            cube = cube.assign_coords(lat=("site", [float(lat)]), lon=("site", [float(lon)]))
         if elevation is not None and cube.sizes.get("site") == 1:
             cube = cube.assign_coords(elevation=("site", [float(elevation)]))
         return cube
@@ -54,7 +57,7 @@ def _read_stored(files: list[str], options: ReadOptions) -> xr.Dataset:
         if model := stored.attrs.get("geosolar_model"):
             raise InputError(f"{file} is a saved '{model}' model. Give it to --load-model.")
     if all("geosolar_version" in stored.attrs for stored in stores.values()):
-        return _own(stores)
+        return _own(stores, options)
     cube = read_gridded({file: _monthly_first(stored) for file, stored in stores.items()}, options)
     for values in cube.data_vars.values():
         values.attrs.pop("stored_as", None)
@@ -69,7 +72,7 @@ def _read_rasters(files: list[str], options: ReadOptions) -> xr.Dataset:
     if all("geosolar_version" in h.tags and "variable" in h.bands[0] for h in headers):
         cubes = {header.path: own_rasters(header) for header in headers}
         if len(files) == 1 or any({"time", "month"} & set(cube.dims) for cube in cubes.values()):
-            return _own(cubes)
+            return _own(cubes, options)
     return other_rasters(headers, options)
 
 
@@ -79,16 +82,18 @@ def _read_text(files: list[str], options: ReadOptions) -> xr.Dataset:
     records = [record for record in read_as.values() if isinstance(record, Record)]
     if cubes and records:
         raise InputError("Only some of the files are geosolar's own. Read them separately.")
-    return _own(cubes) if cubes else to_cube(join_records(records, files), options)
+    return _own(cubes, options) if cubes else to_cube(join_records(records, files), options)
 
 
-def _own(cubes: dict[str, xr.Dataset]) -> xr.Dataset:
+def _own(cubes: dict[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
     """What geosolar wrote is in its conventions already, and is read back whole."""
     cube = _monthly_first(join_parts({file: as_cube(cube) for file, cube in cubes.items()}))
     for values in cube.data_vars.values():
         values.attrs.pop("_CRS", None)
         values.attrs.pop("cell_methods", None)
     cube = as_cube(cube.set_coords("elevation") if "elevation" in cube and len(cube) > 1 else cube)
+    if options.units is not None:
+        return conform(cube, {}, options)
     check_magnitudes(cube)
     return cube
 

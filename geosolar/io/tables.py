@@ -20,8 +20,9 @@ _HEADER_WITHIN_ROWS = 200
 _VALUE_LETTERS = {"e", "n", "s", "w", "o", "z", "h", "am", "pm", "utc", "gmt"}
 _LOGGER_WORDS = {"ts", "rn", "avg", "smp", "tot", "min", "max", "std", "unit", "units", "unite"}
 _FOOTER = re.compile(
-    r"(?:grand )?(?:totals?|totaux|sum|somme|mean|average|moyenne|count|m(?:in|ax)(?:imum)?)\W*$"
-    r"|(?:sources?|notes?|remarques?)\s*:|(?:generated|exported|exporté|printed)\b|©|\*|\(?\d+ rows",
+    r"(?:grand )?(?:total|totaux|sum|somme|mean|average|moyenne|count|m(?:in|ax)(?:imum)?)\W*$"
+    r"|(?:sources?|notes?|remarques?)\s*:"
+    r"|(?:generated|exported|exporté|printed)\b|©|\*|\(?\d+ rows",
     re.I,
 )
 _MONTH_NUMBERS = "|".join(map(str, range(1, 13)))
@@ -121,7 +122,8 @@ def table_from_cells(
     top = _header_row(rows) if header_line is None else cells.index.get_loc(header_line)
     headers = [" ".join(cell.split()) for cell in rows[top]]
     headers[0] = headers[0].lstrip("# ") or headers[0]
-    first, units = top + 1, {}
+    first = top + 1
+    units: dict[int, str] = {}
     while first < len(rows) and _is_unit_row(rows[first]):
         units = {at: cell.strip("()[] ") for at, cell in enumerate(rows[first])} | units
         first += 1
@@ -162,12 +164,17 @@ def _header_row(rows: np.ndarray) -> int:
         if _MONTH_NUMBERS in "|".join(cell.lstrip("0") for cell in row):
             names[at], values[at] = row != "", False
         # A Campbell logger describes itself on its first line.
-        if names[at].any() and row[0] != "TOA5" and not (at and _is_unit_row(row)):
+        if names[at].any() and row[0] != "TOA5":
             above_values = (names[at] & values[at + 1 : at + 21].any(axis=0)).sum()
             scores[at] = (above_values - values[at].sum(), names[at].sum(), -at)
     best = max(scores, key=lambda at: scores[at], default=None)
     if best is None or scores[best][0] < 0:
         raise InputError("No row names the columns. Add a header such as: time,ghi")
+    # A row of group names may stand above the header.
+    while scores.get(best + 1, (0,))[:2] == scores[best][:2] > (1,) and not _is_unit_row(
+        head[best + 1]
+    ):
+        best += 1
     return best
 
 
@@ -187,9 +194,11 @@ def _without_remarks(body: pd.DataFrame, header: np.ndarray) -> pd.DataFrame:
     keep = ~(rows == header).all(axis=1)
     keep &= np.array([cell[:1] != "#" or cell[1:2].isalnum() for cell in rows[:, 0]], bool)
     has_values = any(_is_value(cell) for row in rows[:20] for cell in row)
+    keyed_by_value = len(rows) > 0 and _is_value(rows[0, 0])
     for at in range(len(rows) - 1, -1, -1):
         cells = [cell for cell in rows[at] if cell]
-        is_note = has_values and not any(map(_is_value, cells))
+        is_sentence = keyed_by_value and rows[at, 0].count(" ") > 1 and not _is_value(rows[at, 0])
+        is_note = is_sentence or (has_values and not any(map(_is_value, cells)))
         if keep[at] and not is_note and not _FOOTER.match(cells[0]):
             break
         keep[at] = False

@@ -53,7 +53,8 @@ _STATISTIC = re.compile(
     r"|horaire|mensuel(?:le)?|\d+)+$"
 )
 _TILTED = re.compile(
-    r"poa|gti|tilt|inclin|plane?(?:ofarray|desmodules|despanneaux)|inplane|globinc"
+    r"\b(?:g?poa|gti|tilt|inclin|plane ?of ?array|in ?plane|glob ?inc"
+    r"|plan des (?:modules|panneaux))"
 )
 _NOT_GLOBAL = re.compile(r"direct|diffus|beam|ground|clear|angle|temp|flag|quality")
 _VAGUE_RADIATION = "insolation|ensoleillement"
@@ -61,7 +62,8 @@ _ENERGY_UNIT = re.compile(r".*[wj].*m.*2.*", re.I)
 
 
 def mentions_tilt(text: str) -> bool:
-    return _TILTED.search(normalise(text)) is not None
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)
+    return _TILTED.search(" ".join(words).lower()) is not None
 
 
 def variable_of(header: str, unit: str | None = None) -> tuple[str, int] | None:
@@ -84,7 +86,7 @@ def variable_of(header: str, unit: str | None = None) -> tuple[str, int] | None:
     for spelling in spellings:
         for name, rank, pattern in _PATTERNS:
             # "HH" and "HR" are hours of the day more often than anything else.
-            is_hour = spelling in ("hh", "hr") and unit is None
+            is_hour = spelling in ("hh", "hr") and not is_energy and unit != "%"
             if pattern.fullmatch(spelling) and not is_hour:
                 return name, rank
     return None

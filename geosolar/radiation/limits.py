@@ -44,7 +44,7 @@ def _limit_kernel(
 
 
 def _daily_extra(data: xr.DataArray) -> xr.DataArray:
-    """Mean extraterrestrial irradiance on the horizontal over days or months, in the data's unit."""
+    """Horizontal extraterrestrial irradiance over days or months, in the data's unit."""
     monthly = "month" in data.dims
     dim = "month" if monthly else "time"
     steps = data["month"].values - 1 if monthly else mid_times(data)

@@ -21,6 +21,8 @@ _SAMPLE = 3000
 _ENVELOPE_QUANTILE = 0.9
 # A shift is believed only if it leaves less than this share of the misfit.
 _CONVINCING = 0.8
+# From so many days of data, a shift of up to so many minutes may be the work of clouds.
+_TOLERANCES = ((20, 15), (5, 25), (3, 40), (0, 100))
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class SunFit:
     def allows(self, minutes: float) -> bool:
         """Whether the series may well need this shift; a few days prove less than many."""
         near = np.abs(_wrapped(_SHIFTS - minutes))
-        tolerance = 15 if self.days >= 20 else 25 if self.days >= 5 else 40
+        tolerance = next(allowed for days, allowed in _TOLERANCES if self.days >= days)
         unconvincing = self.misfit.min() >= _CONVINCING * self.misfit[near.argmin()]
         return bool(near[self.misfit.argmin()] <= tolerance or unconvincing)
 
@@ -174,8 +176,8 @@ def check_against_sun(series: xr.DataArray, labels: ArrayLike | None = None) -> 
         warn(f"'{series.name}' does not fit the sun all year. {_DAYLIGHT_SAVING}")
     elif not fit.allows(0):
         sentences = [
-            f"'{series.name}' does not fit the sun at latitude {lat:g}, longitude {lon:g}; it would "
-            f"with its times shifted by {_duration(fit.minutes)}.",
+            f"'{series.name}' does not fit the sun at latitude {lat:g}, longitude {lon:g}; it "
+            f"would with its times shifted by {_duration(fit.minutes)}.",
             "Check the time zone, the stamp and the sign of the longitude.",
         ]
         if labels is not None:

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from geosolar.core.errors import InputError, warn
-from geosolar.core.grid import great_circle_km
 from geosolar.core.time import DAY, usual_step, with_stamp
 from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.conforming import conform
@@ -17,7 +16,6 @@ from geosolar.io.series.timing import holds_days, in_typical_year, solar_dates, 
 from geosolar.io.zones import parse_zone
 
 MAX_VALUES = 200_000_000
-_SAME_PLACE_KM = 25
 
 
 def to_cube(record: Record, options: ReadOptions) -> xr.Dataset:
@@ -72,9 +70,7 @@ def _dated(rows: pd.DataFrame, variables: list[str], dim: str) -> pd.DataFrame:
         raise InputError("No row has a time.")
     lost = undated & rows[variables].notna().any(axis=1)
     if lost.any():
-        warn(
-            f"{lost.sum():,} rows have no time, the first on line {lost.idxmax()}, and are left out."
-        )
+        warn(f"Rows without a time are left out: {lost.sum():,}, from line {lost.idxmax()}.")
     return rows[~undated].astype({"month": int} if dim == "month" else {})
 
 
@@ -94,9 +90,7 @@ def _placed(rows: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, pd.
             warn("The file places each of its sites, so --lat, --lon and --elevation are not used.")
     else:
         if options.lat is not None and options.lon is not None:
-            lat, lon = places["lat"].iloc[0], places["lon"].iloc[0]
-            if (km := great_circle_km(lat, lon, options.lat, options.lon)) > _SAME_PLACE_KM:
-                warn(f"--lat and --lon are used, {km:,.0f} km from the file's {lat:g}, {lon:g}.")
+            options.warn_if_far_from(places["lat"].iloc[0], places["lon"].iloc[0])
             places = places.assign(lat=float(options.lat), lon=float(options.lon))
         if options.elevation is not None:
             places = places.assign(elevation=float(options.elevation))
@@ -168,7 +162,7 @@ def _without_repeats(rows: pd.DataFrame, variables: list[str], dim: str) -> pd.D
 
 def _step(rows: pd.DataFrame, daily: bool, stamp: str | None) -> np.timedelta64 | None:
     """The length of the intervals: the usual spacing at the site with the most rows."""
-    times = np.unique(rows["time"][rows["site"] == rows["site"].mode()[0]])
+    times = np.sort(rows["time"][rows["site"] == rows["site"].value_counts().idxmax()])
     if stamp == "instant":
         return None
     if daily:
@@ -177,8 +171,9 @@ def _step(rows: pd.DataFrame, daily: bool, stamp: str | None) -> np.timedelta64 
     step = usual_step(times)
     closer = np.diff(times) < step / 1.5
     if closer.mean() > 0.02:
+        since = times[closer.argmax()].astype("datetime64[m]")
         raise InputError(
-            f"The rows are mostly {step.item()} apart, but closer from {times[closer.argmax()].astype('datetime64[m]')}Z, "
+            f"The rows are mostly {step.item()} apart, but closer from {since}Z, "
             "so their intervals would overlap. Give --stamp instant, or resample to one step."
         )
     return step

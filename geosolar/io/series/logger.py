@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geosolar.core.errors import InputError, warn
-from geosolar.core.time import DAY, MONTHS
+from geosolar.core.errors import InputError, listed, warn
+from geosolar.core.time import DAY, MONTHS, TYPICAL_YEAR
 from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.cell_dates import month_number, parse_dates
 from geosolar.io.cell_numbers import cell_error, is_missing
@@ -31,9 +31,13 @@ _PARTS = {
     "day": ("day", "jour", "dy"),
     "doy": ("doy", "day of year", "julian day", "jour julien"),
 }
-_CLOCKS = ("time", "heure", "hour", "hr", "hh", "hhmm", "time of day")
-_CLOCKS += tuple(
-    f"{name} {zone}" for name in _CLOCKS[:3] for zone in ("utc", "tu", "local", "locale")
+_CLOCKS = (
+    *(
+        f"{name} {zone}"
+        for zone in ("utc", "tu", "", "local", "locale")
+        for name in ("time", "heure", "hour")
+    ),
+    *("hr", "hh", "hhmm", "time of day", "hour ending"),
 )
 _SITES = (
     "site",
@@ -53,42 +57,62 @@ _NO_READING = (-99, -99.9, -99.99, 6999, 7999, 9999, 9999.9, 99999)
 
 
 def logger_record(table: Table, date_order: str | None) -> Record:
-    months = month_columns(table)
+    months = _month_columns(table)
     if months:
         return _wide_record(table, months)
-    found = find_variables(table)
+    found = _find_variables(table)
     if not found:
         raise InputError(
-            f"No column is irradiance or weather; the headers are: {', '.join(list(table.frame)[:15])}. "
+            f"No column is irradiance or weather; there are: {listed(table.frame, 15)}. "
             "Name the column ghi (or dni, dhi, gti, temp_air), with its unit as in 'ghi (W/m2)'."
         )
     when, headers = read_times(table, date_order)
-    values = {
-        name: table.numbers(column, () if name == "power" else _NO_READING)
-        for name, column in found.items()
-    }
+    values = {}
+    for name, column in list(found.items()):
+        try:
+            values[name] = table.numbers(column, () if name == "power" else _NO_READING)
+        except InputError:
+            # "Wind" may hold compass points, and "t" the time.
+            if name in IRRADIANCE_NAMES or table.frame[column].str.fullmatch(r"[-\d.,]+").any():
+                raise
+            del found[name]
     rows = pd.DataFrame({when.name: when, **values, **read_places(table, when)})
+    if month := table.find(*_PARTS["month"]):
+        rows = rows[when.notna() | (table.frame[month] == "")]  # Without the rows of whole years.
     units = {name: _unit(table, column, name) for name, column in found.items()}
     record = Record("table", rows, units, attrs=_labels(table))
     record.unused_columns = [c for c in table.frame if c not in (*found.values(), *headers)]
     if when.name == "time":
         record.tz = _stated_zone(table, headers)
-        ends = re.search("end|fin", normalise(headers[0]))
-        starts = re.search("start|begin|debut", normalise(headers[0]))
-        record.stamp = "start" if starts else "end" if ends else None
+        record.stamp = _stated_stamp(headers)
+        record.typical = "site" not in rows and _is_typical_year(when.dropna())
     return record
 
 
-def month_columns(table: Table) -> dict[int, str]:
+def _stated_stamp(headers: list[str]) -> str | None:
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zé]+", " ".join(headers))).lower()
+    if re.search(r"\b(start|begin|d[ée]but)", words):
+        return "start"
+    return "end" if re.search(r"\b(end|ending|fin)\b", words) else None
+
+
+def _is_typical_year(times: pd.Series) -> bool:
+    """Every hour of the calendar once, but drawn from several years."""
+    if len(times) != 8760 or times.dt.year.nunique() < 3:
+        return False
+    return times.dt.strftime("%m%d%H").nunique() > 8750
+
+
+def _month_columns(table: Table) -> dict[int, str]:
     """The columns of a table that has one for each month; else nothing."""
     columns = {}
     for header in table.frame:
         name = split_header(header)[0]
         columns[int(name) if name.isdecimal() else month_number(name)] = header
-    return {int(m): columns[m] for m in MONTHS} if set(MONTHS) <= set(columns) else {}
+    return {month: columns[month] for month in range(1, 13)} if set(MONTHS) <= set(columns) else {}
 
 
-def find_variables(table: Table) -> dict[str, str]:
+def _find_variables(table: Table) -> dict[str, str]:
     """The column of each variable that the table holds, irradiance first."""
     ranked: dict[str, list[tuple[int, str]]] = {}
     for header in table.frame:
@@ -97,6 +121,12 @@ def find_variables(table: Table) -> dict[str, str]:
             if name == "ghi" and rank and mentions_tilt(" ".join(table.preamble)):
                 warn(f"The title speaks of a tilted plane, so '{header}' is read as gti, not ghi.")
                 name = "gti"
+            elif (
+                name == "ghi"
+                and rank
+                and not any(variable_of(h) == ("ghi", 0) for h in table.frame)
+            ):
+                warn(f"'{header}' is read as global horizontal. If it is tilted, name it gti.")
             ranked.setdefault(name, []).append((rank, header))
     found = {}
     for name in sorted(ranked, key=lambda name: (*IRRADIANCE_NAMES, name).index(name)):
@@ -151,16 +181,23 @@ def read_times(table: Table, date_order: str | None) -> tuple[pd.Series, list[st
     """A series named ``time`` or ``month``, and the headers that it was made from."""
     parts = {part: column for part, names in _PARTS.items() if (column := table.find(*names))}
     clock = table.find(*_CLOCKS)
+    if clock and variable_of(clock, table.unit(clock)):
+        clock = None  # "HR (%)" is the humidity.
     named = [h for h in table.frame if split_header(h)[0] and _TIME.fullmatch(split_header(h)[0])]
     named = sorted(named, key=lambda header: "utc" not in normalise(header))
     for column in (*named, *parts.values(), table.frame.columns[0]):
         if _holds_dates(table.frame[column], named=column in named):
-            if clock == column or (clock and _holds_dates(table.frame[clock], named=False)):
+            own_clocks = table.frame[column].iloc[:500].str.extract(r"(\d[:h]\d\d)")[0]
+            if clock and (own_clocks.nunique() > 1 or _holds_dates(table.frame[clock], named=True)):
                 clock = None
             clocks = _clock_cells(table, clock) if clock else None
             times = parse_dates(table.frame[table.checked(column)], date_order, clocks)
             return times.rename("time"), [column, *filter(None, [clock])]
-    if "year" in parts and ("month" in parts or "doy" in parts):
+    if (
+        {"year", "month"} <= set(parts)
+        or {"year", "doy"} <= set(parts)
+        or {"month", "day"} <= set(parts)
+    ):
         times = _from_parts(table, parts, clock)
         return times.rename("time"), [*filter(None, [clock]), *parts.values()]
     if "month" in parts and "day" not in parts and clock is None:
@@ -188,12 +225,16 @@ def _clock_cells(table: Table, clock: str) -> pd.Series:
     return (cells + ":" + table.frame[minute].str.zfill(2)).where(cells != "", "").rename(clock)
 
 
+def _whole(cell: str) -> str:
+    return re.sub(r"[.,]0*$", "", cell)
+
+
 def _months(cells: pd.Series) -> pd.Series:
     """Month numbers; NaN for a row such as "Year" under the twelve."""
     numbers = {}
     for cell in cells.unique():
-        number = int(cell) if cell.isdecimal() else month_number(cell)
-        is_total = re.match("year|ann|total|mean|moy|average|13$|$", normalise(cell))
+        number = int(whole) if (whole := _whole(cell)).isdecimal() else month_number(cell)
+        is_total = re.match("year|ann|total|mean|moy|average|13$|$", normalise(whole))
         if number not in MONTHS and not is_total:
             raise cell_error(cells, cell, "is not a month. Write 1 to 12, or the month's name.")
         numbers[cell] = np.nan if is_total else number
@@ -204,9 +245,10 @@ def _from_parts(table: Table, parts: Mapping[str, str], clock: str | None) -> pd
     frame = table.frame
     by_doy = "doy" in parts and not ("month" in parts and "day" in parts)
     month = pd.Series(1.0, frame.index) if by_doy else _months(frame[parts["month"]])
-    day = frame[parts["day"]] if "day" in parts and not by_doy else "1"
-    dates = frame[parts["year"]] + "-" + month.map("{:.0f}".format).astype(object) + "-" + day
-    dates = dates.where(month.notna() & (frame[parts["year"]] != ""), "").rename(parts["year"])
+    day = frame[parts["day"]].map(_whole) if "day" in parts and not by_doy else "1"
+    year = frame[parts["year"]].map(_whole) if "year" in parts else str(TYPICAL_YEAR)
+    dates = year + "-" + month.map("{:.0f}".format).astype(object) + "-" + day
+    dates = dates.where(month.notna() & (year != ""), "").rename(", ".join(parts.values()))
     times = parse_dates(dates, "ymd", _clock_cells(table, clock) if clock else None)
     return times + (table.numbers(parts["doy"]) - 1) * DAY if by_doy else times
 
@@ -231,7 +273,13 @@ def read_places(table: Table, when: pd.Series | None) -> dict[str, pd.Series | f
     several = when is None or when.dropna().duplicated().any()
     # A column of row numbers may be called "id" too.
     if named and (several or table.frame[named].nunique() <= len(table.frame) / 2):
-        places["site"] = table.frame[named].replace("", np.nan).ffill().fillna("site")
+        names = table.frame[named].replace("", np.nan).ffill().fillna("site")
+        places["site"] = names
+        if not several and not has_coordinates(table) and names.nunique() > 1:
+            warn(
+                f"No time repeats, so the rows of {listed(names.unique(), 3)} are read as one site."
+            )
+            places["site"] = names.mode()[0]
     elif several and isinstance(places.get("lat"), pd.Series):
         places["site"] = places["lat"].map("{:g} ".format) + places["lon"].map("{:g}".format)
     if column := table.find("elevation", "altitude", "elev", "alt"):

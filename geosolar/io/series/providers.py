@@ -25,7 +25,7 @@ _UNITS = {
     "wind_speed": "m/s",
     "relative_humidity": "%",
     "cloud_cover": "tenths",
-    "power": "kW/kWp",
+    "power": "kW kWp-1",
 }
 _EPW_MISSING = {"temp_air": 99.9, "wind_speed": 999, "relative_humidity": 999, "cloud_cover": 99}
 _EPW_MISSING |= dict.fromkeys(("ghi", "dni", "dhi"), 9999)
@@ -50,11 +50,20 @@ def _hours(hours: float) -> pd.Timedelta:
     return pd.Timedelta(seconds=round(hours * 3600))
 
 
+def _as_issued(text: str) -> str:
+    """Undo a spreadsheet's padding. pvlib would take an empty line for the end of PVGIS's rows."""
+    if text[0] == "{":
+        return text
+    return re.sub(r"\n+(?=\d{8}:)", "\n", re.sub(r"(?m)[, \t]+$", "", text))
+
+
 def _pvgis_year(text: str) -> Record:
     """Each row is an instant, a stated fraction of an hour after its label."""
     from pvlib.iotools import read_pvgis_tmy
 
-    data, meta = read_pvgis_tmy(io.BytesIO(text.encode()), "json" if text[0] == "{" else "csv")
+    data, meta = read_pvgis_tmy(
+        io.BytesIO(_as_issued(text).encode()), "json" if text[0] == "{" else "csv"
+    )
     place = meta["inputs"].get("location", meta["inputs"])
     offset = place.get("irradiance time offset", place.get("irradiance_time_offset", 0))
     times = data.index + _hours(offset)
@@ -67,7 +76,9 @@ def _pvgis_hours(text: str) -> Record:
     """Irradiance is on the plane that was asked for, and is GHI only if that is horizontal."""
     from pvlib.iotools import read_pvgis_hourly
 
-    data, meta = read_pvgis_hourly(io.StringIO(text), "json" if text[0] == "{" else "csv")
+    data, meta = read_pvgis_hourly(
+        io.StringIO(_as_issued(text)), "json" if text[0] == "{" else "csv"
+    )
     inputs = meta["inputs"]
     if "mounting_system" in inputs:
         fixed = inputs["mounting_system"].get("fixed", {})

@@ -16,7 +16,7 @@ def _naive(times: pd.Series) -> pd.Series:
 
 def holds_days(times: pd.Series) -> bool:
     """Whether rows are days or months, which need neither a zone nor a stamp."""
-    distinct = np.unique(_naive(times).dropna())
+    distinct = np.sort(_naive(times).dropna().drop_duplicates())
     if distinct.size == 1:
         return bool(distinct[0] == distinct[0].astype("datetime64[D]"))
     return bool(usual_step(distinct) >= DAY - HOUR)

@@ -1,0 +1,76 @@
+"""``geosolar info``."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from geosolar.cli import options
+from geosolar.cli.console import print_table, say
+
+_STATISTICS = ("min", "mean", "max")
+
+
+def command(
+    path: Annotated[str, Argument(help="A file, folder, pattern or URL.")],
+    as_json: Annotated[bool, Option("--json", help="Print the facts as JSON.")] = False,
+    lat: options.Lat = None,
+    lon: options.Lon = None,
+    elevation: options.Elevation = None,
+    tz: options.Tz = None,
+    stamp: options.Stamp = None,
+    units: options.Units = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Show what geosolar understands of a file, and what it still needs to be told.
+
+    Example: geosolar info logger.csv --lat 36.75 --lon 3.04
+    """
+    from geosolar.pipeline.file_info import info
+
+    facts = info(
+        path,
+        lat=lat,
+        lon=lon,
+        elevation=elevation,
+        tz=tz,
+        stamp=stamp,
+        units=units,
+        date_order=date_order,
+    )
+    if as_json:
+        say(json.dumps(facts, ensure_ascii=False, indent=1))
+        return
+    say(f"{facts.pop('path')}: {facts.pop('kind')}")
+    variables, needs = facts.pop("variables", {}), facts.pop("needs")
+    remarks = {"Warning": facts.pop("warnings"), "Problem": facts.pop("problems")}
+    for key, value in facts.items():
+        if value not in (None, "", [], {}):
+            say(f"  {key.replace('_', ' '):15} {_text(value)}")
+    if variables:
+        _print_variables(variables)
+    for label, messages in remarks.items():
+        for message in messages:
+            say(f"{label}: {message}")
+    if needs or not remarks["Problem"]:
+        say(f"Still needs: {' '.join(needs)}" if needs else "It can be read as it is.")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key.replace('_', ' ')} {_text(item)}" for key, item in value.items())
+    return ", ".join(map(_text, value)) if isinstance(value, list) else str(value)
+
+
+def _print_variables(variables: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        [
+            name,
+            facts.get("units") or "not stated",
+            *(f"{facts[key]:g}" if key in facts else "" for key in _STATISTICS),
+            f"{facts['missing_share']:.1%}" if "missing_share" in facts else "",
+        ]
+        for name, facts in variables.items()
+    ]
+    width = 6 if any(row[-1] for row in rows) else 2
+    print_table(["variable", "unit", *_STATISTICS, "missing"][:width], [r[:width] for r in rows])

@@ -1,0 +1,50 @@
+"""``geosolar.info``: data files are described by the readers, and recipes here."""
+
+from pathlib import Path
+from typing import Any
+
+from geosolar.core.errors import InputError
+from geosolar.io.describe import describe_data, gathered_facts
+from geosolar.io.read_options import ReadOptions
+
+
+def info(
+    path: str | Path,
+    *,
+    lat: float | None = None,
+    lon: float | None = None,
+    elevation: float | None = None,
+    tz: str | None = None,
+    stamp: str | None = None,
+    units: str | None = None,
+    date_order: str | None = None,
+) -> dict[str, Any]:
+    """What geosolar understands of a file, folder or pattern, as plain values.
+
+    ``kind`` says what it is. ``needs`` lists the options without which it cannot be read,
+    ``problems`` says why, and ``warnings`` holds what reading it would warn of.
+    """
+    options = ReadOptions(lat, lon, elevation, tz, stamp, units, date_order)
+    with gathered_facts(path) as facts:
+        facts |= _recipe_facts(path) if _is_recipe(path) else describe_data(str(path), options)
+    return facts
+
+
+def _is_recipe(path: str | Path) -> bool:
+    given = Path(path)
+    if given.exists():
+        is_source = (given / "atlas.toml").is_file() and not (given / "atlas.zarr").exists()
+        return given.suffix.lower() == ".toml" or is_source
+    from geosolar.pipeline.recipe import ready_made
+
+    return str(path).lower() in ready_made()
+
+
+def _recipe_facts(path: str | Path) -> dict[str, Any]:
+    from geosolar.pipeline.recipe import load_recipe
+
+    try:
+        recipe = load_recipe(path)
+    except InputError as error:
+        return {"kind": "recipe", "problems": [str(error)]}
+    return {"kind": "recipe", "settings": recipe.model_dump(exclude_unset=True)}

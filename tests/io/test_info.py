@@ -1,0 +1,62 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import geosolar
+from geosolar.core.grid import regular_grid
+
+ROOT = Path(__file__).parents[2]
+LOGGER = ROOT / "examples" / "logger.csv"
+
+
+def test_a_site_file_says_what_it_still_needs(cli):
+    assert geosolar.info(LOGGER)["needs"] == ["--lat", "--lon", "--tz", "--stamp"]
+    asked = cli("info", LOGGER, "--lat", 36.75, "--lon", 3.04)
+    assert asked.status == 0
+    assert "--tz +01:00 --stamp end" in asked.out
+    told = ["--lat", 36.75, "--lon", 3.04, "--tz", "Africa/Algiers", "--stamp", "end"]
+    facts = json.loads(cli("info", LOGGER, *told, "--json").out)
+    assert facts["needs"] == facts["problems"] == facts["warnings"] == []
+    assert facts["time"]["start"] == "2024-06-12T00:00:00Z"
+    assert facts["variables"]["ghi"]["units"] == "W m-2"
+    assert facts["simulated"]
+
+
+def test_ambiguous_dates_are_a_need(tmp_path):
+    (tmp_path / "a.csv").write_text("date,ghi (kWh/m2)\n01/02/2024,3\n05/02/2024,4\n")
+    assert geosolar.info(tmp_path / "a.csv")["needs"] == ["--date-order", "--lat", "--lon"]
+
+
+def test_every_kind_is_told_apart(tmp_path, cli):
+    grid = regular_grid((0, 30, 1, 31), 0.5)
+    monthly = grid.assign(ghi_monthly=(("month", "y", "x"), np.full((12, 2, 2), 4.0)))
+    geosolar.write(monthly.assign_coords(month=range(1, 13)), tmp_path / "atlas.zarr")
+    geosolar.write(grid.assign(height=(("y", "x"), np.ones((2, 2)))), tmp_path / "height.tif")
+    geosolar.write(xr.Dataset({"a": 1.0}, attrs={"geosolar_model": "grnn"}), tmp_path / "model.nc")
+    (tmp_path / "prices.csv").write_text("item,price\npanel,100\n")
+    (tmp_path / "pixel.csv").write_text("time,signal\n2024-06-21 12:00,1\n2024-06-21 13:00,2\n")
+    algeria = ROOT / "regions" / "algeria"
+    for path, kind in {
+        tmp_path: "atlas",
+        tmp_path / "height.tif": "raster",
+        tmp_path / "model.nc": "model",
+        tmp_path / "prices.csv": "table",
+        tmp_path / "pixel.csv": "satellite images",
+        algeria / "outline.geojson": "vectors",
+        algeria / "stations.csv": "stations",
+        "algeria": "recipe",
+    }.items():
+        assert cli("info", path).out.startswith(f"{path}: {kind}\n")
+    assert geosolar.info(tmp_path / "height.tif")["bounds"] == [0, 30, 1, 31]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.nc", "a.tif", "a.xlsx", "a.json", "a.gpkg", "a.png"])
+def test_a_damaged_or_absent_file_is_one_message(tmp_path, cli, name):
+    assert cli("info", tmp_path / name).status == 2
+    (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(2000))
+    outcome = cli("info", tmp_path / name)
+    assert outcome.status == 2
+    assert name in outcome.err
