@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 import geosolar
-from geosolar.core.grid import WGS84, regular_grid
+from geosolar.core.grid import WGS84, band_area_km2, regular_grid, transform_of
 
 
 @dataclass
@@ -99,9 +99,9 @@ def by_overlay(job: Job) -> NDArray:
     return np.array(areas)
 
 
-def by_atlite(job: Job, metres: float) -> NDArray:
-    """The least that atlite can do for these areas: no map of shares, statistics or sites."""
-    from atlite.gis import ExclusionContainer, shape_availability
+def by_atlite(job: Job, metres: float, *, shares: bool = False) -> NDArray:
+    """Areas from atlite's masks; with ``shares``, from its eligible share of each atlas pixel."""
+    from atlite.gis import ExclusionContainer, shape_availability, shape_availability_reprojected
 
     excluder = ExclusionContainer(crs=_equal_area(job.regions), res=metres)
     for frame, buffer in job.exclusions:
@@ -109,5 +109,14 @@ def by_atlite(job: Job, metres: float) -> NDArray:
     if job.near is not None:
         excluder.add_geometry(job.near[0], buffer=job.near[1], invert=True)
     regions = _dense(job.regions).to_crs(excluder.crs)
+    if shares:
+        transform, lat = transform_of(job.atlas), job.atlas["y"].values
+        target = (transform, "EPSG:4326", job.atlas["ghi"].shape)
+        row_km2 = band_area_km2(lat - transform.e / 2, lat + transform.e / 2, transform.a)
+        maps = (
+            shape_availability_reprojected(regions.iloc[[n]], excluder, *target)[0]
+            for n in range(len(regions))
+        )
+        return np.array([share.sum(axis=1) @ row_km2 for share in maps])
     cells = [shape_availability(regions.iloc[[n]], excluder)[0].sum() for n in range(len(regions))]
     return np.array(cells) * metres**2 / 1e6

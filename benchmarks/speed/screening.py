@@ -1,4 +1,8 @@
-"""A whole screening against the bare eligible areas from atlite's ExclusionContainer."""
+"""A whole screening against atlite's ExclusionContainer.
+
+Both give each region's eligible area and each pixel's eligible share; geosolar also gives
+statistics, the area by criterion and sites. The last column is atlite's time for the areas alone.
+"""
 
 import time
 from collections.abc import Callable
@@ -32,9 +36,14 @@ def run() -> list[Target]:
     for name, (job, degrees) in jobs.items():
         metres = round(degrees * METRES_PER_DEGREE)
         ours, areas = _timed(partial(by_geosolar, job, resolution=degrees))
-        theirs, expected = _timed(partial(by_atlite, job, metres))
+        theirs, expected = _timed(partial(by_atlite, job, metres, shares=True))
+        bare, _ = _timed(partial(by_atlite, job, metres))
         np.testing.assert_allclose(areas.sum(), expected.sum(), rtol=0.01)
-        rows.append((name, metres, f"{ours:.2f}", f"{theirs:.2f}"))
+        rows.append((name, metres, f"{ours:.2f}", f"{theirs:.2f}", f"{bare:.2f}"))
         targets.append(Target(f"Screening time over atlite's: {name}", ours / theirs, at_most=1))
-    print_markdown("Screening", ("Job", "Cell, m", "geosolar, s", "atlite, s"), rows)
+    print_markdown(
+        "Screening",
+        ("Job", "Cell, m", "geosolar, s", "atlite, s", "atlite without pixel shares, s"),
+        rows,
+    )
     return targets

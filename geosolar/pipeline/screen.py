@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import xarray as xr
@@ -21,7 +21,7 @@ from geosolar.screening.regions import region_statistics
 from geosolar.screening.settings import ScreeningSettings
 
 Atlas = str | Path | xr.Dataset | xr.DataArray
-Regions = str | Path | gpd.GeoDataFrame | None
+Regions: TypeAlias = str | Path | gpd.GeoDataFrame | None
 
 
 def screen(

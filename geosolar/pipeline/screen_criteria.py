@@ -81,7 +81,7 @@ def _parts(file: Path, bounds: shapes.Bounds, held: Held) -> np.ndarray:
 
 
 def _raster(file: Path, held: Held) -> xr.DataArray:
-    raster = held[file] if file in held else read_raster(file)
+    raster = held[file] if file in held else read_raster(file, any_size=True)
     with about(file):
         if file in held:
             nodata = raster.attrs.get("nodata", raster.attrs.get("_FillValue", np.nan))
@@ -149,13 +149,8 @@ def _thresholds(settings: ScreeningSettings, atlas: xr.Dataset) -> list[Criterio
         values = layers.values_of(atlas[name])
         least, most = settings.minimum.get(name), settings.maximum.get(name)
         low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-        if (
-            any(
-                limit and not 0.01 < abs(limit) / max(-low, high, 1e-30) < 100
-                for limit in (least, most)
-            )
-            and low > 0
-        ):
+        # Such as a daily mean for a yearly total, or Wh for kWh.
+        if low > 0 and any(not low / 100 < (limit or low) < high * 100 for limit in (least, most)):
             units = atlas[name].attrs.get("units", "")
             warn(f"'{name}' runs from {low:.4g} to {high:.4g} {units}. Check its threshold's unit.")
         rule = ValueRule(above=most, below=least, bars_empty=True)

@@ -210,7 +210,7 @@ def _point_table(
     """The user's rows with the values of the pixel that holds each, as a GIS reads them."""
     import geopandas as gpd
 
-    columns, rows = np.floor(~transform_of(atlas) @ tuple(places.T)).astype(int)
+    columns, rows = np.floor(shapes.mapped(~transform_of(atlas), *places.T)).astype(int)
     on_grid = (
         (rows >= 0) & (rows < atlas.sizes["y"]) & (columns >= 0) & (columns < atlas.sizes["x"])
     )

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-import dask
 import numpy as np
 import shapely
 import xarray as xr
@@ -36,6 +35,13 @@ class Outline(NamedTuple):
     judged: NDArray | None = None
 
 
+class Plan(NamedTuple):
+    """How to get an outline: call ``draw`` with the ``windows`` of a raster, once they are read."""
+
+    draw: Callable[..., Outline]
+    windows: list[Any]
+
+
 @dataclass
 class ShapeCriterion:
     """Bars the land within ``metres`` of some shapes or, if ``keeps``, all other land."""
@@ -50,11 +56,10 @@ class ShapeCriterion:
     def _tree(self) -> shapely.STRtree:
         return shapely.STRtree(self.parts)
 
-    def outline(self, bounds: Bounds) -> Any:
-        """A delayed ``Outline``."""
+    def plan(self, bounds: Bounds) -> Plan:
         reach = shapely.box(*shapes.widened(bounds, self.metres))
         near = self.parts[np.sort(self._tree.query(reach))]
-        return dask.delayed(partial(_shape_outline, near, self.metres, bounds), name=None)()
+        return Plan(partial(_shape_outline, near, self.metres, bounds), [])
 
 
 def _shape_outline(parts: NDArray, metres: float, bounds: Bounds) -> Outline:
@@ -91,8 +96,8 @@ class RasterCriterion:
     def _from_wgs84(self) -> Transformer:
         return Transformer.from_crs(WGS84, self.crs, always_xy=True)
 
-    def outline(self, bounds: Bounds) -> Any:
-        """A delayed ``Outline``, which reads no more of the raster than the tile needs."""
+    def plan(self, bounds: Bounds) -> Plan:
+        """Reads no more of the raster than the tile needs."""
         reach = shapes.widened(bounds, self.metres)
         if self.crs.is_geographic:
             west, south, east, north = reach
@@ -116,7 +121,7 @@ class RasterCriterion:
             bounds=bounds,
             cell_degrees=self.cell_metres / shapes.METRES_PER_DEGREE,
         )
-        return dask.delayed(task)(*windows)
+        return Plan(task, windows)
 
     def _window(self, view: Bounds) -> tuple[slice, slice]:
         if not np.isfinite(view).all():
@@ -195,7 +200,8 @@ def _warped(
 def _sides(runs: NDArray, transform: Affine) -> NDArray:
     """The left and right sides of runs, as edges."""
     rows, starts, ends = runs.T
-    (left, top), (right, bottom) = transform @ (starts, rows), transform @ (ends, rows + 1)
+    left, top = shapes.mapped(transform, starts, rows)
+    right, bottom = shapes.mapped(transform, ends, rows + 1)
     return np.column_stack([left, top, left, bottom, right, bottom, right, top]).reshape(-1, 4)
 
 

@@ -1,8 +1,8 @@
 """Apply criteria to regions, tile by tile, and gather the areas."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import dask
 import dask.array
@@ -17,6 +17,7 @@ from geosolar.screening import layers, shapes
 from geosolar.screening.criteria import Criterion, RasterCriterion, has_values
 from geosolar.screening.fine_grid import FineGrid, Tile
 from geosolar.screening.runs import joined
+from geosolar.screening.shapes import mapped
 from geosolar.screening.sweep import MAX_SETS
 from geosolar.screening.tile import PackedShare, TileJob, TileResult
 
@@ -67,7 +68,7 @@ def eligibility(
     parts, copied = shapes.with_wrapped_copies(parts, layers.bounds_of(atlas))
     owners, tree = owners[copied], shapely.STRtree(parts)
     lon, lat = np.empty((2, 0)) if points is None else points.T
-    cells = np.column_stack(~grid.transform @ (lon, lat))
+    cells = np.column_stack(mapped(~grid.transform, lon, lat))
 
     tiles, tasks, contents = list(grid.tiles(finest)), [], []
     for tile in tiles:
@@ -78,17 +79,19 @@ def eligibility(
         regions = np.unique(owners[reached])
         offsets = cells - (tile.left, tile.top)
         held = np.flatnonzero(((offsets >= 0) & (offsets < (tile.width, tile.height))).all(axis=1))
+        plans = [criterion.plan(bounds) for criterion in applied]
         job = TileJob(
             grid,
             tile,
             [parts[reached[owners[reached] == region]] for region in regions],
+            [plan.draw for plan in plans],
             [criterion.keeps for criterion in applied],
             resource.values[grid.pixels(tile)],
             cells[held],
             min_area,
             fine_share,
         )
-        tasks.append(dask.delayed(job.run)(*(criterion.outline(bounds) for criterion in applied)))
+        tasks.append(dask.delayed(job.run)([p.windows for p in plans]))
         contents.append((tile, np.append(regions, -1), held))
     results: tuple[TileResult, ...] = dask.compute(*tasks)
 
@@ -131,7 +134,7 @@ def _fine_share(
     blocks: dict[int, list] = {}
     for tile in tiles:
         empty = np.isnan(resource[grid.pixels(tile)])
-        block = dask.delayed(_Unpacker(grid, tile, packed.get(tile), empty).run)()
+        block = dask.delayed(partial(_unpacked, grid, tile, packed.get(tile), empty))()
         shape = (tile.height, tile.width)
         blocks.setdefault(tile.top, []).append(dask.array.from_delayed(block, shape, np.float32))
     extent, cell = grid.extent, grid.transform
@@ -144,18 +147,9 @@ def _fine_share(
     return with_crs(layer, WGS84, cell @ cell.translation(extent.left, extent.top))
 
 
-@dataclass
-class _Unpacker:
-    grid: FineGrid
-    tile: Tile
-    packed: PackedShare | None
-    empty_pixels: NDArray
-
-    def run(self) -> NDArray:
-        grid, tile = self.grid, self.tile
-        shape = (tile.height, tile.width)
-        share = self.packed.unpacked(tile) if self.packed else np.zeros(shape, np.float32)
-        rows = (tile.top + np.arange(tile.height)) // grid.rows_per_pixel
-        columns = (tile.left + np.arange(tile.width)) // grid.columns_per_pixel
-        share[self.empty_pixels[rows - rows[0]][:, columns - columns[0]]] = math.nan
-        return share
+def _unpacked(grid: FineGrid, tile: Tile, packed: PackedShare | None, empty: NDArray) -> NDArray:
+    share = packed.unpacked(tile) if packed else np.zeros((tile.height, tile.width), np.float32)
+    rows = (tile.top + np.arange(tile.height)) // grid.rows_per_pixel
+    columns = (tile.left + np.arange(tile.width)) // grid.columns_per_pixel
+    share[empty[rows - rows[0]][:, columns - columns[0]]] = np.nan
+    return share

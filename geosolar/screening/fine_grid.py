@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -78,10 +79,14 @@ class FineGrid:
         )
         return band_area_km2(south, north, self.transform.a)
 
-    def km2_of(self, runs: NDArray) -> NDArray:
+    @cached_property
+    def cell_km2(self) -> NDArray:
+        """The area of a cell in each row of the extent."""
         rows = self.extent.top + np.arange(self.extent.height)
-        cell_km2 = self.km2_between(rows, rows + 1)
-        return cell_km2[runs[:, 0] - self.extent.top] * (runs[:, 2] - runs[:, 1])
+        return self.km2_between(rows, rows + 1)
+
+    def km2_of(self, runs: NDArray) -> NDArray:
+        return self.cell_km2[runs[:, 0] - self.extent.top] * (runs[:, 2] - runs[:, 1])
 
     def pixels(self, tile: Tile) -> tuple[slice, slice]:
         """The rows and columns of the atlas that a tile reaches into."""

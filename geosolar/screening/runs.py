@@ -9,6 +9,8 @@ import shapely
 from affine import Affine
 from numpy.typing import NDArray
 
+from geosolar.screening.shapes import mapped
+
 
 def runs_of(mask: NDArray) -> NDArray:
     """The true cells of a 2-D mask, in reading order."""
@@ -85,7 +87,7 @@ def polygons_of(runs: NDArray, patch: NDArray, transform: Affine) -> NDArray:
     turning = x[sides] != x[following[sides]]
     sides, ring = sides[turning], ring[turning]
     columns = np.column_stack([x[sides], x[following[sides]]]).ravel()
-    corners = np.column_stack(transform @ (columns, np.repeat(exit_y[sides], 2)))
+    corners = np.column_stack(mapped(transform, columns, np.repeat(exit_y[sides], 2)))
     rings = shapely.linearrings(corners, indices=np.repeat(ring, 2))
     # A patch's first side is on its outer ring, which therefore comes before its holes.
     return shapely.polygons(rings, indices=owner[sides[np.unique(ring, return_index=True)[1]]])

@@ -25,12 +25,23 @@ def file_and_metres(text: str) -> tuple[str, float | None]:
 class Exclusion(Settings):
     """Land to leave out: a vector file's shapes, or cells of a raster."""
 
-    file: Path = Field(description="Shapes in any CRS, or a raster: by default its non-zero cells.")
+    file: Path = Field(
+        examples=["parks.gpkg"],
+        description="Shapes in any CRS, or a raster: by default its non-zero cells.",
+    )
     buffer_m: float = Field(0, ge=0, le=MAX_METRES, description="Also all within so many metres.")
-    classes: list[float] = Field([], description="The raster's classes to leave out.")
-    above: float | None = Field(None, description="Leave out the raster's values above this.")
-    below: float | None = Field(None, description="Leave out the raster's values below this.")
-    name: str | None = Field(None, description="Its name in the results; by default the file's.")
+    classes: list[float] = Field(
+        [], examples=[[10, 40]], description="The raster's classes to leave out."
+    )
+    above: float | None = Field(
+        None, examples=[2000], description="Leave out the raster's values above this."
+    )
+    below: float | None = Field(
+        None, examples=[0], description="Leave out the raster's values below this."
+    )
+    name: str | None = Field(
+        None, examples=["parks"], description="Its name in the results; by default the file's."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -44,9 +55,13 @@ class Exclusion(Settings):
 class Proximity(Settings):
     """Keep only the land near roads, power lines or other shapes."""
 
-    file: Path = Field(description="Shapes in any CRS.")
-    within_m: float = Field(gt=0, le=MAX_METRES, description="The greatest distance, in metres.")
-    name: str | None = Field(None, description="Its name in the results; by default the file's.")
+    file: Path = Field(examples=["roads.gpkg"], description="Shapes in any CRS.")
+    within_m: float = Field(
+        gt=0, le=MAX_METRES, examples=[5000], description="The greatest distance, in metres."
+    )
+    name: str | None = Field(
+        None, examples=["roads"], description="Its name in the results; by default the file's."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -62,23 +77,48 @@ class Proximity(Settings):
 class ScreeningSettings(Settings):
     """Which land is eligible, and how candidate sites are cut and ranked."""
 
-    exclude: list[Exclusion] = Field([], description='Land to leave out: ["parks.gpkg:500"].')
-    near: list[Proximity] = Field([], description='Keep land near each: ["roads.gpkg:5000"].')
-    max_slope: float | None = Field(None, gt=0, lt=90, description="The steepest land, in degrees.")
-    dem: Path | None = Field(None, description="Elevations for the slope; by default the atlas's.")
-    minimum: dict[str, float] = Field({}, description="Least values of layers: { ghi = 2000 }.")
-    maximum: dict[str, float] = Field({}, description="Greatest values of layers: { lcoe = 0.4 }.")
+    exclude: list[Exclusion] = Field(
+        [],
+        examples=[["parks.gpkg:500"]],
+        description="Land to leave out, as FILE:BUFFER_M or as tables.",
+    )
+    near: list[Proximity] = Field(
+        [], examples=[["roads.gpkg:5000"]], description="Keep only land near each, as FILE:METRES."
+    )
+    max_slope: float | None = Field(
+        None, gt=0, lt=90, examples=[5], description="The steepest land, in degrees."
+    )
+    dem: Path | None = Field(
+        None, examples=["srtm.tif"], description="Elevations for the slope; by default the atlas's."
+    )
+    minimum: dict[str, float] = Field(
+        {}, examples=[{"ghi": 2000}], description="Least values of layers."
+    )
+    maximum: dict[str, float] = Field(
+        {}, examples=[{"lcoe": 0.4}], description="Greatest values of layers."
+    )
     resolution: float | None = Field(
-        None, gt=0, description="Cell of the fine grid, in degrees; by default it suits the area."
+        None,
+        gt=0,
+        examples=[0.001],
+        description="Cell of the fine grid, in degrees; by default it suits the area.",
     )
     density: float = Field(40, gt=0, le=250, description="MWp on a km² of eligible land.")
     min_area: float = Field(1, ge=0, description="The least area of a site, in km².")
-    max_area: float | None = Field(None, gt=0, description="Cut larger sites into parcels, in km².")
-    max_sites: int | None = Field(None, ge=1, description="Keep only so many of the best sites.")
-    weights: dict[str, float] = Field(
-        {}, description="Rank sites by layers, area and distance: { pvout = 3, area = 1 }."
+    max_area: float | None = Field(
+        None, gt=0, examples=[100], description="Cut larger sites into parcels, in km²."
     )
-    points: Path | None = Field(None, description="Your own points, to list with their values.")
+    max_sites: int | None = Field(
+        None, ge=1, examples=[200], description="Keep only so many of the best sites."
+    )
+    weights: dict[str, float] = Field(
+        {},
+        examples=[{"pvout": 3, "area": 1}],
+        description="Rank sites by layers, area and distance.",
+    )
+    points: Path | None = Field(
+        None, examples=["my_sites.csv"], description="Your own points, to list with their values."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

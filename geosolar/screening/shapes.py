@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
+from affine import Affine
 from numpy.typing import NDArray
 from pyproj import Transformer
 
@@ -22,6 +23,11 @@ METRES_PER_DEGREE = 110_574.0
 # An edge this long strays from its course by less than a metre when its projection changes.
 _EDGE_METRES = 5000.0
 _EDGE_DEGREES = 0.02
+
+
+def mapped(transform: Affine, x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
+    """An unrotated transform applied to arrays."""
+    return transform.c + transform.a * x, transform.f + transform.e * y
 
 
 def single_parts(geometries: NDArray) -> tuple[NDArray, NDArray]:

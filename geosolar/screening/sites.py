@@ -96,8 +96,7 @@ def _large_enough(
 
 def parcel_shape(grid: FineGrid, most_km2: float) -> tuple[int, int]:
     """Rows and columns of a parcel that is about square and nowhere larger than ``most_km2``."""
-    rows = grid.extent.top + np.arange(grid.extent.height)
-    cell_km2 = grid.km2_between(rows, rows + 1).max()
+    cell_km2 = grid.cell_km2.max()
     height = max(1, round(math.sqrt(most_km2) * 1000 / grid.cell_metres))
     width = int(most_km2 / (height * cell_km2))
     if most_km2 < 4 * cell_km2 or not width:
@@ -207,4 +206,5 @@ def _gaps_km(outlines: NDArray, parts: NDArray) -> NDArray:
     best = pd.Series(chords).groupby(site[hopeful]).idxmin().to_numpy()
     x, y, z = ends[best].T
     lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-    return Geod(ellps="WGS84").inv(*starts[hopeful[best]].T, lon, lat)[2] / 1000
+    site_lon, site_lat = starts[hopeful[best]].T
+    return Geod(ellps="WGS84").inv(site_lon, site_lat, lon, lat)[2] / 1000

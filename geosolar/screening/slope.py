@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 
 from geosolar.core.grid import WGS84
+from geosolar.screening.shapes import mapped
 
 
 def cell_metres(transform: Affine, crs: CRS, shape: tuple[int, ...]) -> tuple[NDArray, NDArray]:
@@ -16,8 +17,8 @@ def cell_metres(transform: Affine, crs: CRS, shape: tuple[int, ...]) -> tuple[ND
     columns = np.full(shape[0], shape[1] / 2)
 
     def length(across: float, down: float) -> NDArray:
-        start = to_wgs84.transform(*(transform @ (columns - across, rows - down)))
-        end = to_wgs84.transform(*(transform @ (columns + across, rows + down)))
+        start = to_wgs84.transform(*mapped(transform, columns - across, rows - down))
+        end = to_wgs84.transform(*mapped(transform, columns + across, rows + down))
         return Geod(ellps="WGS84").inv(*start, *end)[2]
 
     return length(0.5, 0), length(0, 0.5)

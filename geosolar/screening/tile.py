@@ -1,5 +1,6 @@
 """Screen one tile of the fine grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,19 +47,21 @@ class TileJob:
     grid: FineGrid
     tile: Tile
     regions: list[NDArray]
+    drawings: list[Callable[..., Outline]]
     keeps: list[bool]
     resource: NDArray
     points: NDArray
     min_area: float
     keep_share: bool
 
-    def run(self, *outlines: Outline) -> TileResult:
-        """The first outline is that of the land where the atlas has values."""
+    def run(self, windows: list[list[NDArray]]) -> TileResult:
+        """The first criterion is that of the land where the atlas has values."""
+        outlines = [draw(*own) for draw, own in zip(self.drawings, windows, strict=True)]
         grid, tile, count = self.grid, self.tile, len(outlines)
-        rasters = [n for n, outline in enumerate(outlines) if n and outline.judged is not None]
-        sets = [outline.edges for outline in outlines] + [outlines[n].judged for n in rasters]
-        inverted = [*self.keeps, *[True] * len(rasters)]
-        sets = [self._in_cells(edges) for edges in (*sets, *map(sweep.edges_of, self.regions))]
+        judged = {n: o.judged for n, o in enumerate(outlines) if n and o.judged is not None}
+        inverted = [*self.keeps, *[True] * len(judged)]
+        sets = [*(o.edges for o in outlines), *judged.values(), *map(sweep.edges_of, self.regions)]
+        sets = [self._in_cells(edges) for edges in sets]
         edges = np.concatenate(sets)
         owners = np.repeat(np.arange(len(sets)), [len(edges) for edges in sets])
         order = np.argsort(np.minimum(edges[:, 1], edges[:, 3]), kind="stable")
@@ -83,7 +86,7 @@ class TileJob:
             share,
         )
         unjudged = np.zeros(count)
-        unjudged[rasters] = removed[-1, count:]
+        unjudged[list(judged)] = removed[-1, count:]
         return TileResult(
             totals,
             removed[:, 1:count],
@@ -95,9 +98,8 @@ class TileJob:
             _packed(share) if self.keep_share else None,
         )
 
-    def _in_cells(self, edges: NDArray | None) -> NDArray:
+    def _in_cells(self, edges: NDArray) -> NDArray:
         """In cells from the tile's corner, without the edges that cannot affect the tile."""
-        assert edges is not None
         west, _, _, north = self.grid.bounds(self.tile)
         cell = self.grid.transform
         # Rounded, so that an edge meant to lie on a cell's side does.
@@ -112,7 +114,7 @@ class TileJob:
         first_rows = np.unique(rows // grid.rows_per_pixel, return_index=True)[1]
         first_columns = np.unique(columns // grid.columns_per_pixel, return_index=True)[1]
         by_row = np.add.reduceat(share, first_columns, axis=1)
-        by_row = by_row * grid.km2_between(rows, rows + 1)[:, None]
+        by_row = by_row * grid.cell_km2[rows - grid.extent.top, None]
         return np.add.reduceat(by_row, first_rows).astype(np.float32)
 
     def _site_runs(self, share: NDArray) -> NDArray:
