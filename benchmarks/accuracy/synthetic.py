@@ -2,15 +2,19 @@
 
 import warnings
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pvlib
 import xarray as xr
 
 import geosolar
-from benchmarks.common import Target, print_markdown
+from benchmarks.common import DATA, Target, print_markdown
 from benchmarks.fit.hourly import DAILY_KWH, YEARS, Site, fit_climate, sites, system_cost
+from geosolar.core.cube import site_cube
 from geosolar.core.time import month_of, yearly_total
+from geosolar.radiation.atmosphere import elevation_of
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.solar_days import Calendar
 from geosolar.radiation.training_days import training_days
@@ -54,9 +58,44 @@ def compare(site: Site, climate: Climate) -> dict[str, object]:
     }
 
 
+def _other_records() -> dict[str, xr.Dataset]:
+    """Hours of records that played no part in the design; daily ones are made hourly."""
+    formats, bundled = DATA / "formats", Path(pvlib.__file__).parent / "data"
+    clock = {"tz": "+07:00", "stamp": "instant"}
+    bangkok = geosolar.read(DATA / "satellite/bangkok/ground.csv", lat=13.74, lon=100.53, **clock)
+    sion = geosolar.read(formats / "meteoswiss_nbcn_daily_SIO.csv", lat=46.22, lon=7.33)
+    india = geosolar.read(formats / "nasa_power_daily_india.csv")
+    miami = {"ghi": pvlib.iotools.read_tmy2(bundled / "12839.tm2")[0]["GHI"]}
+    miami_hours = pd.date_range("2001-01-01 05:00", periods=8760, freq="h")
+    return {
+        "Bangkok, measured": geosolar.totals(bangkok[["ghi"]], "hour"),
+        "Sion, measured days": geosolar.hourly(
+            sion[["ghi"]].sel(time=slice("2005", "2020")), "synthetic"
+        ),
+        "North India, NASA POWER days": geosolar.hourly(india[["ghi"]], "synthetic"),
+        "Colorado, NSRDB": geosolar.read(formats / "test_read_psm3.csv"),
+        "Piedmont, PVGIS typical year": geosolar.read(formats / "tmy_45.000_8.000_2005_2023.csv"),
+        "Miami, typical year": site_cube(miami, 25.8, -80.27, time=miami_hours),
+        "Greensboro, typical year": geosolar.read(bundled / "723170TYA.CSV"),
+        "Sand Point, typical year": geosolar.read(bundled / "703165TY.csv"),
+    }
+
+
+def other_climates() -> None:
+    rows = []
+    for name, record in _other_records().items():
+        given = record[["ghi"]].assign_coords(elevation=elevation_of(record).variable)
+        made = geosolar.hourly(monthly_climatology(given)[["ghi"]], years=SIZING_YEARS)
+        spreads = (day_figures(Site(cube, training_days(cube)[0]))[0] for cube in (made, given))
+        cost = system_cost(made) / system_cost(given) - 1
+        rows.append([name, " / ".join(f"{spread:.2f}" for spread in spreads), f"{cost:+.0%}"])
+    print_markdown("Other records, shipped coefficients", ["Record", "Spread", "Cost"], rows)
+
+
 def run() -> list[Target]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", geosolar.GeosolarWarning)
+        other_climates()
         table = pd.DataFrame(
             compare(site, fit_climate([other for other in sites().values() if other is not site]))
             for site in sites().values()

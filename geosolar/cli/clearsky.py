@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _DEFAULT_RESOLUTION = 0.1
+_IN_MEMORY = 20_000_000  # values
 
 
 def command(
@@ -125,9 +126,12 @@ def _open(path: str) -> "xr.Dataset":
 
 
 def _grid_of(path: str) -> "xr.Dataset":
+    """A raster's or a cube's pixels, with the elevation and turbidity that it holds."""
     from geosolar.core.grid import spatial_coords
 
-    return spatial_coords(_open(path)).to_dataset()
+    cube = _open(path)
+    air = {name: cube[name].variable for name in ("elevation", "linke_turbidity") if name in cube}
+    return spatial_coords(cube).to_dataset().assign(air)
 
 
 def _sampled(path: str, name: str, place: "xr.Dataset") -> "xr.Variable":
@@ -135,7 +139,7 @@ def _sampled(path: str, name: str, place: "xr.Dataset") -> "xr.Variable":
     from geosolar.core.errors import warn
     from geosolar.core.grid import is_grid, latlon, spatial_dims
     from geosolar.core.regrid import at_sites, regrid
-    from geosolar.radiation.clear_sky import check_air
+    from geosolar.radiation.clear_sky import checked_air
 
     cube = _open(path)
     layers = [key for key, values in cube.data_vars.items() if is_grid(values)]
@@ -149,8 +153,9 @@ def _sampled(path: str, name: str, place: "xr.Dataset") -> "xr.Variable":
         sampled = regrid(layer, place)
     else:
         sampled = at_sites(layer, *(part.values for part in latlon(place)))
+    sampled = sampled.compute() if sampled.size < _IN_MEMORY else sampled
     extremes = sampled.min().values, sampled.max().values
-    check_air(name, extremes)
+    checked_air(name, extremes)
     if sampled.isnull().all():
         raise InputError("It has no value at this place. Check its extent and its CRS.")
     if sampled.isnull().any():

@@ -190,14 +190,18 @@ def parse_step(step: str) -> np.timedelta64:
     return seconds * SECOND
 
 
-def check_air(name: str, values: ArrayLike) -> None:
+def checked_air(name: str, values: ArrayLike) -> NDArray:
     """Refuse an ``elevation`` or ``linke_turbidity`` that cannot be; NaN is merely unknown."""
     (low, high, unit), given = _AIR[name], np.asarray(values)
+    if name == "elevation":
+        # Relief maps often hold the depth of the sea, whose surface is at zero.
+        given = np.where((given < low) & (given > -11_000) & (given != -9999), 0, given)
     if (wrong := given[(given < low) | (given > high)]).size:
         raise InputError(
             f"'{name}' reaches {wrong[0]:g}, but must lie between {low} and {high}{unit}. "
             "Check the raster's scale and its nodata value."
         )
+    return given
 
 
 def _kernel(
@@ -210,8 +214,8 @@ def _kernel(
     *,
     formula: ClearSkyModel,
 ) -> tuple[NDArray, ...]:
-    check_air("linke_turbidity", turbidity)
-    check_air("elevation", elevation)
+    turbidity = checked_air("linke_turbidity", turbidity)
+    elevation = checked_air("elevation", elevation)
 
     def sample(middles: NDArray, track: NDArray) -> NDArray:
         up, _, _, sunlit = sun_vectors(track, lat.astype(float), lon.astype(float))

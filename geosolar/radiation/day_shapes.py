@@ -35,7 +35,7 @@ def garg(hour_angle: NDArray, sunset: NDArray) -> NDArray:
 
 
 def jain(hour_angle: NDArray, sunset: NDArray) -> NDArray:
-    """Jain (1984): a Gaussian whose width grows with the day's length."""
+    """Jain (1988): a Gaussian whose width grows with the day's length."""
     hours, width = hour_angle * _HOURS_PER_RADIAN, 0.461 + 0.192 * 2 * sunset * _HOURS_PER_RADIAN
     bell = np.exp(-0.5 * (hours / width) ** 2)
     return _by_day(bell / (width * (2 * np.pi) ** 0.5), hour_angle, sunset)

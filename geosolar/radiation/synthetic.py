@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geosolar.radiation.atmosphere import lookup_elevation
 from geosolar.radiation.sharing import TINY, share_out
-from geosolar.radiation.simd import at_most, compiled, exp
+from geosolar.radiation.simd import HALF, ONE, ZERO, at_least, at_most, compiled, exp
 from geosolar.radiation.solar_days import pixels_by_shift
 from geosolar.radiation.weather import Climate, Weather
 
@@ -19,7 +19,6 @@ from geosolar.radiation.weather import Climate, Weather
 _DATE_LINE = -168.75
 _TILE = 128
 _SUMMER_DAY = np.float32(8000)  # Wh/m² under the reference sky
-_HALF = np.float32(0.5)
 
 
 def synthetic_ghi(
@@ -30,7 +29,7 @@ def synthetic_ghi(
     A period without a mean is NaN, and pixels without any are skipped. The elevation is the
     world map's unless given.
     """
-    calendar, climate = weather.calendar, Climate(*map(np.float32, weather.climate))
+    calendar, climate = weather.calendar, Climate(*np.array(weather.climate, np.float32))
     ghi = np.full((calendar.hours, lat.size), np.nan, np.float32)
     elevation = lookup_elevation(lat, lon) if elevation is None else elevation
     periods = np.stack([calendar.starts, calendar.ends, calendar.sources], axis=1)
@@ -63,10 +62,10 @@ def place_terms(lat: NDArray, lon: NDArray, elevation: NDArray) -> NDArray[np.fl
 
 
 @compiled
-def _mean_above_zero(first: float, last: float) -> float:
+def _mean_above_zero(first: np.float32, last: np.float32) -> np.float32:
     """The mean of the positive part of a straight line."""
-    positive = max(first, np.float32(0)) + max(last, np.float32(0))
-    return _HALF * positive * positive / (abs(first) + abs(last) + TINY)
+    positive = at_least(first, ZERO) + at_least(last, ZERO)
+    return HALF * positive * positive / (abs(first) + abs(last) + TINY)
 
 
 @compiled
@@ -83,7 +82,7 @@ def reference_sky(track: NDArray, rows: NDArray, place: NDArray) -> NDArray:
             swing = along * place[1, pixel] - across * place[2, pixel]
             fall = turn * (across * place[1, pixel] + along * place[2, pixel])
             middle, ends = level + swing, level + swing * keep
-            height = _HALF * (
+            height = HALF * (
                 _mean_above_zero(ends + fall, middle) + _mean_above_zero(middle, ends - fall)
             )
             # The 0.02 is the diffuse light of a sun on the horizon.
@@ -111,9 +110,9 @@ def _scatter(
     for pixel in range(pixels):
         level[pixel] = total[pixel] / (level[pixel] + TINY)
         gap = ceiling[pixel] - min(level[pixel], np.float32(10))
-        headroom = _HALF * gap + np.sqrt(_HALF * gap * _HALF * gap + margin * margin)
-        room[pixel] = level[pixel] * (np.float32(1) - floor[pixel]) + headroom
-        above_floor[pixel] = total[pixel] * (np.float32(1) - floor[pixel])
+        headroom = HALF * gap + np.sqrt(HALF * gap * HALF * gap + margin * margin)
+        room[pixel] = level[pixel] * (ONE - floor[pixel]) + headroom
+        above_floor[pixel] = total[pixel] * (ONE - floor[pixel])
     capacity, out = np.empty_like(clear), np.empty_like(clear)
     for part in range(parts):
         for pixel in range(pixels):
@@ -132,7 +131,7 @@ def scatter_days(clear: NDArray, scores: NDArray, total: NDArray, climate: Clima
     winter, clear_total = np.ones(pixels, np.float32), np.full(pixels, TINY)
     for day in range(days):
         for pixel in range(pixels):
-            winter[pixel] -= at_most(clear[day, pixel] / _SUMMER_DAY, np.float32(1)) / days
+            winter[pixel] -= at_most(clear[day, pixel] / _SUMMER_DAY, ONE) / days
             clear_total[pixel] += clear[day, pixel]
     spread = climate.day_spread + climate.winter_spread * winter
     odds = np.empty_like(clear)

@@ -100,6 +100,16 @@ def test_the_cubes_own_air_is_used_and_chunks_change_nothing():
         np.testing.assert_allclose(sky["dni"][:, 1, column], site["dni"][:, 0], atol=0.01)
 
 
+def test_sea_depth_is_sea_level_and_a_fill_value_is_refused():
+    def with_relief(metres):
+        sea = regular_grid((5, 38, 6, 39), 1).assign(elevation=(("y", "x"), [[metres]]))
+        return geosolar.clearsky(sea, **JUNE)
+
+    xr.testing.assert_equal(with_relief(-2800.0), with_relief(0.0))
+    with pytest.raises(InputError, match="nodata"):
+        with_relief(-9999.0)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
