@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 MONTHLY = "_monthly"
-SIMULATED_NOTICE = "Simulated data: not for decisions"
 # Fill colours of stations, by what quality control did with them.
 STATION_COLOURS = {
     "used": "#1f2933",
@@ -22,8 +21,7 @@ STATION_COLOURS = {
 _UNIT_WORDS = {
     "1": "",
     "degC": "°C",
-    "degree": "°",
-    "degrees": "°",
+    "degree": "degrees",
     "h": "hours",
     "hour": "hours",
     "m2": "m²",
@@ -40,6 +38,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 @dataclass(frozen=True)
 class Appearance:
     title: str
+    about: str = ""
     group: str = "Other"
     ramp: str = "cost"
     printed: bool = False
@@ -103,5 +102,16 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def is_simulated(attrs: Mapping[Any, Any]) -> bool:
-    return str(attrs.get("simulated", "")).lower() not in ("", "0", "false", "no", "none")
+def description_of(appearance: Appearance, attrs: Mapping[Any, Any]) -> str:
+    """What a layer's title leaves unsaid."""
+    long_name = plain_text(attrs.get("long_name"))
+    repeats = long_name.lower() in appearance.title.lower()
+    return appearance.about if repeats else sentence_case(long_name)
+
+
+def simulation_notice(attrs: Mapping[Any, Any]) -> str:
+    """The words that mark simulated data, with the reason if one is given; empty for real data."""
+    reason = plain_text(attrs.get("simulated"))
+    if reason.lower() in ("", "0", "false", "no"):
+        return ""
+    return "Simulated data" + ("" if reason.lower() in ("1", "true", "yes") else f": {reason}")

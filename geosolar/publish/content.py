@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from geosolar.publish.appearance import plain_text
+
 if TYPE_CHECKING:
     import xarray as xr
     from geopandas import GeoDataFrame
@@ -23,3 +25,9 @@ class AtlasContent:
     zones: GeoDataFrame | None = None
     sites: GeoDataFrame | None = None
     report: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def heading(self) -> str:
+        """The title, which says that this is an atlas if it only names a place."""
+        title = plain_text(self.title)
+        return title if "atlas" in title.lower() else f"Solar atlas: {title}".removesuffix(": ")

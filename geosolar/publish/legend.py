@@ -140,7 +140,8 @@ def ranged_legend(known: NDArray, appearance: Appearance) -> Legend:
     step = max(step, 1.0) if appearance.whole else step
     first = np.floor(low / step + 1e-4)
     last = max(np.ceil(high / step - 1e-4), first + 1)
-    decimals = 0 if appearance.whole else max(three_digits, int(np.ceil(-np.log10(step / 10))))
+    finest = step if high - low < size * _LEAST_RELATIVE_SPAN else step / 10
+    decimals = 0 if appearance.whole else max(three_digits, int(np.ceil(-np.log10(finest))))
     edges = np.round(np.arange(first, last + 1) * step, decimals).tolist()
     below, above = least < edges[0] - step * 1e-3, most > edges[-1] + step * 1e-3
     edges = [edges[0] - step] * below + edges + [edges[-1] + step] * above

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from geosolar._version import VERSION
-from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
+from geosolar.publish.appearance import plain_text
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.figure import saved_figure
 from geosolar.publish.lettering import Lettering
@@ -29,7 +29,8 @@ HEADING = 1.35
 DPI = 170
 _ACCENT = "#b8402f"
 _LEGEND_WIDTH = 5.2
-_KEY_COLUMNS = 4
+_BADGE_WIDTH = 3.4
+_KEY_COLUMNS = 3
 _MOST_KEYS = 24
 _NOTE_LINE = 0.13
 _NOTE_LETTERS = 150
@@ -100,7 +101,8 @@ def _notes(content: AtlasContent, layer: ShownLayer) -> list[str]:
     made = f"Made with geosolar {VERSION}. {projection_for(land)[1]} projection."
     if land is not content.boundary:
         made += " Remote islands lie outside this map."
-    return [*lines, made, *filter(None, [layer.coarsening_note])]
+    comment = textwrap.wrap(layer.comment, _NOTE_LETTERS, max_lines=2, placeholder=" …")
+    return [*comment, *lines, made, *filter(None, [layer.coarsening_note])]
 
 
 @contextmanager
@@ -117,21 +119,20 @@ def saved_sheet(
         figure.set_layout_engine(None)
         sheet = Sheet(figure, lettering)
         title = layer.appearance.title + " by month" * bool(layer.months)
-        room = INNER - 2.9 * layer.simulated
-        sheet.write(
-            MARGIN, 0.55, plain_text(content.title), 10.5, room, color=_ACCENT, weight="bold"
-        )
+        room = INNER - (_BADGE_WIDTH + 0.3) * layer.simulated
+        sheet.write(MARGIN, 0.55, content.heading, 10.5, room, color=_ACCENT, weight="bold")
         sheet.write(MARGIN, 0.92, title, 21, weight="bold")
-        if layer.description != layer.appearance.title:
-            sheet.write(MARGIN, 1.16, layer.description, 9.5, color=MUTED)
+        sheet.write(MARGIN, 1.16, layer.description, 9.5, color=MUTED)
         if layer.simulated:
             badge = {"boxstyle": "round,pad=0.45", "fc": "#ffd666", "ec": "none"}
             at = WIDTH - MARGIN - 0.05
-            sheet.write(at, 0.53, SIMULATED_NOTICE, 8.5, ha="right", weight="bold", bbox=badge)
+            sheet.write(
+                at, 0.53, layer.notice, 8.5, _BADGE_WIDTH, ha="right", weight="bold", bbox=badge
+            )
         rule = [MARGIN / WIDTH, 1 - MARGIN / WIDTH], [1 - foot / size[1]] * 2
         figure.add_artist(Line2D(*rule, color=FAINT, lw=0.7))
         for number, note in enumerate(notes):
             sheet.write(MARGIN, foot + 0.2 + number * _NOTE_LINE, note, 6.3, color=MUTED)
         yield sheet
-        about = {"Title": f"{plain_text(content.title)}: {title}", "CreationDate": None}
+        about = {"Title": f"{content.heading}: {title}", "CreationDate": None}
         figure.savefig(f"{stem}.pdf", metadata={"Creator": f"geosolar {VERSION}", **about})

@@ -70,7 +70,7 @@ class _Press:
         texts = [content.title, *content.report.get("sources", [])]
         texts += [place.name for place in self.names]
         for layer in layers:
-            texts += [layer.appearance.title, layer.description, layer.unit]
+            texts += [layer.appearance.title, layer.description, layer.unit, layer.comment]
             texts += layer.legend.codes.values()
         self.lettering = Lettering(map(plain_text, texts))
         self._painters: dict[int, Painter] = {}

@@ -13,7 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from geosolar._version import VERSION
 from geosolar.core.grid import WGS84
 from geosolar.core.time import MONTH_NAMES
-from geosolar.publish.appearance import SIMULATED_NOTICE, plain_text
+from geosolar.publish.appearance import plain_text
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.qgis_style import child, document_text, raster_style, template, vector_style
 from geosolar.publish.shapes import centre_of, main_land
@@ -38,8 +38,8 @@ def vector_names(content: AtlasContent) -> list[str]:
 
 def write_project(content: AtlasContent, layers: list[ShownLayer], path: Path) -> None:
     project = template("project.qgs")
-    simulated = any(layer.simulated for layer in layers)
-    title = plain_text(content.title) + " (simulated)" * simulated
+    simulated = all(layer.simulated for layer in layers)
+    title = content.heading + " (simulated)" * simulated
     project.set("projectname", title)
     for place in ("title", "projectMetadata/title"):
         child(project, place).text = title
@@ -49,7 +49,6 @@ def write_project(content: AtlasContent, layers: list[ShownLayer], path: Path) -
     )
     if simulated:
         child(project, "properties/TitleLabel/Enabled").text = "true"
-        child(project, "properties/TitleLabel/Label").text = SIMULATED_NOTICE
     _set_view(project, main_land(content.boundary))
     _add_vectors(project, content)
     _add_rasters(project, layers)
@@ -150,4 +149,6 @@ def _add_rasters(project: Element, layers: list[ShownLayer]) -> None:
             identity, source = f"geosolar_{layer.name}_band{band}", f"./layers/{layer.name}.tif"
             added = _add_layer(project, node, raster_style(layer, band), identity, source, "gdal")
             added.set("type", "raster")
-            SubElement(added, "abstract").text = layer.description
+            SubElement(added, "abstract").text = "\n".join(
+                filter(None, [layer.description, layer.comment, layer.notice])
+            )

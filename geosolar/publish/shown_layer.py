@@ -13,10 +13,11 @@ from geosolar.publish.appearance import (
     MONTHLY,
     Appearance,
     appearance_of,
+    description_of,
     in_menu_order,
-    is_simulated,
     plain_text,
     sentence_case,
+    simulation_notice,
     unit_label,
 )
 from geosolar.publish.content import AtlasContent
@@ -33,12 +34,17 @@ class ShownLayer:
     appearance: Appearance
     description: str
     unit: str
-    simulated: bool
+    comment: str
+    notice: str
     legend: Legend
     months: list[int]
     bands: NDArray[np.float32]
     transform: Affine
     block: int = 1
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.notice)
 
     @property
     def stem(self) -> str:
@@ -73,9 +79,10 @@ def shown_layer(layer: xr.DataArray) -> ShownLayer:
     return ShownLayer(
         name=name,
         appearance=appearance,
-        description=sentence_case(plain_text(layer.attrs.get("long_name"))),
+        description=description_of(appearance, layer.attrs),
         unit=unit_label(layer.attrs.get("units")),
-        simulated=is_simulated(layer.attrs),
+        comment=sentence_case(plain_text(layer.attrs.get("comment"))),
+        notice=simulation_notice(layer.attrs),
         legend=legend_for(layer, values, appearance),
         months=layer["month"].values.tolist() if "month" in layer.dims else [],
         bands=values.reshape(-1, *values.shape[-2:]),
@@ -89,8 +96,8 @@ def shown_layers(content: AtlasContent) -> list[ShownLayer]:
     shown = []
     for name in in_menu_order(str(name) for name in cube.data_vars if is_grid(cube[name])):
         layer = shown_layer(cube[name])
-        if is_simulated(cube.attrs):
-            layer = replace(layer, simulated=True)
+        if notice := simulation_notice(cube.attrs):
+            layer = replace(layer, notice=notice)
         if name == "zones" and content.zones is not None and "name" in content.zones:
             names = dict(zip(content.zones["zone"], content.zones["name"], strict=True))
             names = {code: plain_text(text) for code, text in names.items()}

@@ -11,7 +11,7 @@ import numpy as np
 
 from geosolar._version import VERSION
 from geosolar.io.provenance import plain
-from geosolar.publish.appearance import SIMULATED_NOTICE, STATION_COLOURS, asset, plain_text
+from geosolar.publish.appearance import STATION_COLOURS, asset
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.legend import Legend, ranged_legend
 from geosolar.publish.shown_layer import ShownLayer
@@ -25,17 +25,15 @@ _REPORTED = ("sources", "methods", "validation", "stations", "warnings")
 
 
 def write_web_atlas(content: AtlasContent, layers: list[ShownLayer], path: Path) -> None:
-    title = plain_text(content.title)
     atlas = {
         "version": content.report.get("geosolar_version", VERSION),
         "report": {key: content.report[key] for key in _REPORTED if key in content.report},
-        "simulatedNotice": SIMULATED_NOTICE,
         "stationColours": STATION_COLOURS,
         **places(content, layers),
     }
     viewer = "\n".join(asset(f"viewer/{name}") for name in _SCRIPTS)
     parts = {
-        "title": html.escape(title),
+        "title": html.escape(content.heading),
         "version": VERSION,
         "styles": asset("leaflet/leaflet.css") + asset("viewer/viewer.css"),
         "licence": html.escape(asset("leaflet/LICENSE")),
@@ -89,7 +87,8 @@ def _layer_entry(layer: ShownLayer) -> dict[str, Any]:
         "group": layer.appearance.group,
         "description": layer.description,
         "unit": layer.unit,
-        "simulated": layer.simulated,
+        "comment": layer.comment,
+        "notice": layer.notice,
         "months": layer.months,
         "decimals": layer.legend.decimals,
         "legend": _legend_entry(layer.legend),

@@ -57,7 +57,7 @@ def test_the_project_has_relative_paths_and_named_zones(folder):
     assert all(source.text.startswith("./") for source in project.iter("datasource"))
     labels = [entry.get("label") for entry in project.iter("paletteEntry")]
     assert labels == [f"{name} (simulated)" for name in AWKWARD_NAMES]
-    assert project.findtext("title") == made_content().title + " (simulated)"
+    assert project.findtext("title") == f"Solar atlas: {made_content().title} (simulated)"
 
 
 def test_names_cannot_leave_the_page_s_data(folder):
@@ -86,6 +86,15 @@ def test_a_short_record_with_empty_and_unknown_layers(tmp_path):
     names = [name.text for name in project_of(tmp_path).iter("layername")]
     assert [name[:3] for name in names] == ["Bou", *["Jan", "Nov", "Dec"] * 3]
     assert page_data(tmp_path / "index.html")["layers"][-1]["title"] == "Dust <b>"
+
+
+def test_one_simulated_layer_does_not_mark_the_whole_atlas(tmp_path):
+    layers = made_layers(ISLANDS, 0.1)[["ghi"]]
+    layers["llp"] = (layers["ghi"] / 1e5).assign_attrs(simulated="synthetic weather")
+    publish_atlas(AtlasContent("Atlas of islands", layers, ISLANDS), tmp_path)
+    assert project_of(tmp_path).findtext("title") == "Atlas of islands"
+    notices = [layer["notice"] for layer in page_data(tmp_path / "index.html")["layers"]]
+    assert notices == ["", "Simulated data: synthetic weather"]
 
 
 def test_empty_tables_and_missing_values_are_published(tmp_path):

@@ -18,7 +18,6 @@ from PIL import Image
 from pyproj import Transformer
 
 from geosolar.cli.main import run
-from geosolar.publish.appearance import SIMULATED_NOTICE
 from tests.publish.stand_in import AWKWARD_NAMES, made_content, published
 
 pytestmark = pytest.mark.system
@@ -171,7 +170,7 @@ def test_chromium_changes_layer_and_reads_ghardaia(browser, algeria, width):
         click(page, algeria, (3.75, 32.25))  # The middle of Ghardaia's cell.
         assert page.inner_text("#place h2") == "Ghardaïa"
         assert_shows(page.inner_text("#value"), geotiff_values(algeria, "dni", GHARDAIA)[0])
-        others = page.locator("#place tr:has(.unit)").all()
+        others = page.locator("#place tr:has(.unit:not(:empty))").all()
         assert len(others) >= 5
         for row in others:
             value = geotiff_values(algeria, row.get_attribute("data-layer"), GHARDAIA)[0]
@@ -212,8 +211,8 @@ def test_the_web_map_s_colours_and_values_lie_in_their_places(browser, atlas, pl
 
 def test_names_stay_text_on_every_page_and_the_ranking_sorts(browser, islands):
     with opened(browser, islands, address="#layer=zones&place=-16.65,-179.55") as page:
-        assert page.title() == page.inner_text("h1") == made_content().title
-        assert page.inner_text("#simulated") == SIMULATED_NOTICE
+        assert page.title() == page.inner_text("h1") == f"Solar atlas: {made_content().title}"
+        assert page.inner_text("#simulated") == "Simulated data"
         assert page.inner_text("#place h2") == AWKWARD_NAMES[4]
         assert page.locator("#legend li").all_text_contents() == AWKWARD_NAMES
         for station in page.locator("path.leaflet-interactive").all():
@@ -250,6 +249,6 @@ def test_a_pdf_has_title_legend_scale_sources_and_names_as_text(islands):
         "100 km",
         f"Sources: A formula; {AWKWARD_NAMES[3]}",
         "=1+2",
-        SIMULATED_NOTICE,
+        "Simulated data",
     ):
         assert wanted in " ".join(text.split())

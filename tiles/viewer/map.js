@@ -7,6 +7,8 @@ const firstLayer = atlas.layers.find((layer) => layer.stem === asked.get("layer"
   ?? atlas.layers.find((layer) => layer.legend.colours.length) ?? atlas.layers[0];
 // Month 0 is the year.
 const state = { stem: firstLayer.stem, month: Number(asked.get("month")), point: null };
+const isNarrow = matchMedia("(max-width: 760px)").matches;
+const CARD_WIDTH = 400;
 let latestUpdate = 0;
 
 // The world is not repeated, so that longitudes can run on past 180°.
@@ -24,6 +26,12 @@ function shown() {
   return band >= 0 ? { layer: monthly, band } : { layer: yearly ?? monthly, band: 0 };
 }
 
+function describe({ description, notice }) {
+  byId("description").textContent = description;
+  byId("simulated").textContent = notice;
+  byId("simulated").hidden = !notice;
+}
+
 function showLegend(layer, legend) {
   const { colours, labels, ticks, codes } = legend;
   const listed = codes.length || colours.length === 1;
@@ -36,7 +44,7 @@ function showLegend(layer, legend) {
     !colours.length ? element("p", {}, "This layer has no values.")
       : listed ? element("ul", {}, keys)
         : [element("div", { class: "ramp" }, steps), element("div", { class: "ticks" }, numbers)],
-    grid.note && element("p", { class: "muted" }, grid.note));
+    [layer.comment, grid.note].map((note) => note && element("p", { class: "muted" }, note)));
 }
 
 function showMonths(layer, band) {
@@ -90,8 +98,7 @@ async function update(change = {}) {
   raster.setColours(colours);
   contrastNames(colours);
   byId("layer").value = state.stem;
-  byId("description").textContent = layer.description === layer.title ? "" : layer.description;
-  byId("simulated").hidden = !layer.simulated;
+  describe(layer);
   showMonths(layer, band);
   showLegend(layer, legend);
   showPlace(card);
@@ -143,7 +150,7 @@ function buildOverlays() {
   addOverlay("Regions", [...regions.rows.map((row) => L.polygon(row.rings, border)), ...nameMarkers], true);
   addOverlay("Candidate sites", sites.rows.map((row) =>
     L.polygon(row.rings, site).bindTooltip(element("span", {}, `Site ${row.rank ?? ""}`))), false);
-  addOverlay("Stations", stations.map(stationMarker), stations.length <= 200,
+  addOverlay("Stations", stations.map(stationMarker), stations.length <= 200 && !isNarrow,
     element("small", { class: "key" }, statuses));
 }
 
@@ -188,14 +195,20 @@ function buildSearch() {
   });
 }
 
+// The whole country, as far to the left of where a place's card opens as there is room for.
+function showFirstView() {
+  map.invalidateSize().fitBounds(atlas.firstView, { padding: [12, 12], animate: false });
+  const spare = map.latLngToContainerPoint(atlas.firstView[0]).x - 24;
+  if (!isNarrow && spare > 0) map.panBy([Math.min(spare, CARD_WIDTH / 2), 0], { animate: false });
+}
+
 function start() {
   const ranked = atlas.regions.rows.length + atlas.sites.rows.length > 0;
   for (const button of document.querySelectorAll("nav button")) {
     button.hidden = button.dataset.page === "ranking-page" && !ranked;
     button.addEventListener("click", () => showPage(button.dataset.page));
   }
-  byId("simulated").textContent = atlas.simulatedNotice;
-  byId("simulated").hidden = !shown().layer.simulated;
+  describe(shown().layer);
   showPage("map-page");
   buildChoices();
   showMonths(shown().layer, shown().band);
@@ -204,8 +217,7 @@ function start() {
   map.setMinZoom(Math.max(0, Math.floor(map.getBoundsZoom(outline.getBounds())) - 1));
   [raster, outline, highlight, marks].forEach((layer) => layer.addTo(map));
   buildOverlays();
-  // The controls are now all in place, so the room left for the map is known.
-  map.invalidateSize().fitBounds(atlas.firstView, { padding: [12, 12], animate: false });
+  showFirstView();
   L.control.scale({ imperial: false }).addTo(map);
   L.control.attribution({ prefix: "Leaflet" }).addTo(map);
   arrangeNames(map);

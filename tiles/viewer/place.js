@@ -46,7 +46,7 @@ function monthChart(layer, values, chosenMonth) {
     ];
   });
   return element("figure", {},
-    element("figcaption", {}, isolated(layer.title), layer.simulated && " (simulated)", " ",
+    element("figcaption", {}, isolated(layer.title), layer.notice && " (simulated)", " ",
       element("small", {}, layer.unit)),
     drawing("svg", { viewBox: `0 0 ${12 * slot} ${base + 18}`, role: "img" }, bars));
 }
@@ -65,12 +65,12 @@ async function placeCard(point, layer, band) {
   ]);
   const region = atlas.regions.rows.find((row) => contains(row.rings, point));
   const month = layer.months[band];
+  const notices = new Set(others.map((other, at) => Number.isFinite(otherValues[at]) && other.notice));
   const rows = others.map((other, at) =>
     Number.isFinite(otherValues[at]) && element("tr", { "data-layer": other.name },
-      element("th", { scope: "row" }, isolated(other.title), other.simulated && " (simulated)"),
-      element("td", { colspan: other.unit || !other.legend.codes.length ? 1 : 2 },
-        isolated(valueText(other, otherValues[at]))),
-      other.unit && element("td", { class: "unit" }, other.unit)));
+      element("th", { scope: "row" }, isolated(other.title), other.notice && " *"),
+      element("td", {}, isolated(valueText(other, otherValues[at]))),
+      element("td", { class: "unit" }, other.unit)));
   return [
     element("h2", {}, isolated(region?.name || "This place")),
     element("p", { class: "muted" }, positionText(point),
@@ -82,6 +82,7 @@ async function placeCard(point, layer, band) {
     element("p", { class: "muted" }, isolated(layer.title), month && `, ${MONTHS[month - 1]}`),
     byMonth.some(Number.isFinite) && monthChart(charted, byMonth, month),
     element("table", {}, rows),
+    [...notices].map((notice) => notice && element("p", { class: "muted" }, `* ${notice}`)),
     grid.note && element("p", { class: "muted" }, grid.note),
   ];
 }
