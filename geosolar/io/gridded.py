@@ -10,12 +10,10 @@ import xarray as xr
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, about, warn
 from geosolar.core.grid import check_size, is_grid
-from geosolar.core.time import (
-    is_interval,
-)
+from geosolar.core.time import is_interval
 from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.conforming import conform
-from geosolar.io.read_options import ReadOptions
+from geosolar.io.read_options import NeedsOptions, ReadOptions
 from geosolar.io.stored import open_stored
 from geosolar.io.stored_times import with_plain_time, with_time_convention
 from geosolar.io.variables import mentions_tilt, variable_of
@@ -161,7 +159,13 @@ def _placed(stored: xr.Dataset, options: ReadOptions) -> xr.Dataset:
             stored = stored.assign_coords(
                 {name: stored[name].variable.to_base_variable().astype(str).astype(float).round(5)}
             )
-    if "lat" not in stored and not is_grid(stored) and options.lat is not None:
+    if is_grid(stored) and "lat" in stored and stored["lat"].dims == ("y",):
+        stored = stored.assign_coords(y=stored["lat"].values, x=stored["lon"].values)
+        stored = stored.drop_vars(["lat", "lon"])
+    elif "lat" not in stored and not is_grid(stored):
+        if options.lat is None:
+            message = "It has neither lat and lon, nor x and y. For one site, give --lat and --lon."
+            raise NeedsOptions(message, ("--lat", "--lon"))
         stored = stored.assign_coords(lat=options.lat, lon=options.lon)
     series = next(values for values in stored.data_vars.values() if "stored_as" in values.attrs)
     space = {"y", "x"} | {
@@ -179,6 +183,8 @@ def _placed(stored: xr.Dataset, options: ReadOptions) -> xr.Dataset:
     hidden = {name: f"_{name}" for name in (*IRRADIANCE_NAMES, "temp_air") if name in stored}
     cube = as_cube(stored.rename(hidden)).rename({new: old for old, new in hidden.items()})
     cube = cube.set_coords("elevation") if "elevation" in cube else cube
+    if "site" in cube.dims and "site" not in cube.coords:
+        cube = cube.assign_coords(site=np.arange(1, cube.sizes["site"] + 1).astype(str))
     known = {*cube.dims, "time_end", "lat", "lon", "elevation", "spatial_ref"}
     unknown = [name for name in cube.variables if name not in known]
     return cube.drop_vars([name for name in unknown if "stored_as" not in cube[name].attrs])
@@ -190,11 +196,11 @@ def join_parts(parts: dict[str, xr.Dataset]) -> xr.Dataset:
     if not rest:
         return first
     for path, part in rest:
-        for name in ("y", "x", "site"):
+        for name in ("y", "x", "site", "lat", "lon"):
             own, other = part.coords.get(name), first.coords.get(name)
             if not _same_axis(own, other) or ("time" in part.dims) != ("time" in first.dims):
                 raise InputError(
-                    f"{path} is on another grid than {first_path}. Read them one at a time, or "
+                    f"{path} is of other places than {first_path}. Read them one at a time, or "
                     "bring them to one grid."
                 )
     names = dict.fromkeys(name for part in parts.values() for name in part.data_vars)
@@ -214,7 +220,7 @@ def _same_axis(own: xr.DataArray | None, other: xr.DataArray | None) -> bool:
         return own is other
     if own.dtype.kind != "f":
         return np.array_equal(own, other)
-    return np.allclose(own, other, rtol=1e-7, atol=1e-4)
+    return np.allclose(own, other, rtol=1e-7, atol=1e-4, equal_nan=True)
 
 
 def _along_time(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
@@ -234,6 +240,8 @@ def _along_time(pieces: Sequence[xr.DataArray]) -> xr.DataArray:
     joined = (
         joined if np.array_equal(kept, np.arange(joined.sizes[dim])) else joined.isel({dim: kept})
     )
+    if joined.chunks is None:
+        return joined
     steps_per_chunk = _CHUNK_VALUES // max(1, int(np.prod(joined.data.chunksize[1:])))
     return joined.chunk({dim: max(steps_per_chunk, joined.data.chunksize[0])})
 
@@ -254,8 +262,4 @@ def _derive(cube: xr.Dataset) -> xr.Dataset:
         raise InputError(
             "It holds no global irradiance. Add the files that do, such as SARAH's SIS."
         )
-    return cube[
-        sorted(
-            cube.data_vars, key=lambda name: (name not in IRRADIANCE_NAMES and 2) or name != "ghi"
-        )
-    ]
+    return cube[sorted(cube.data_vars, key=lambda name: (*IRRADIANCE_NAMES, name).index(name))]

@@ -6,7 +6,8 @@ import unicodedata
 _ENERGY = r"(?:[km]?wh?|[km]?j|cal|watts?)[\s_./*·]*(?:per[\s_]*)?c?m[\s_^*]*[-−]?2"
 _PERIOD = r"(?:[\s_./]*(?:per|par)?[\s_]*(?:day|d|jour|j|month|mois|year|yr|an|h)(?:[-−]1)?)?"
 UNIT = (
-    rf"{_ENERGY}{_PERIOD}|(?:°|º|deg(?:rees?)?)[\s_]*[cfk]?|celsius|kelvin|[cfk]|%|pct|percent"
+    rf"{_ENERGY}{_PERIOD}|(?:°|º|deg(?:rees?)?)[\s_]*[cfk]?|celsius|kelvin|fahrenheit|[cfk]"
+    r"|%|pct|percent"
     rf"|(?:h|hrs?|hours?|heures?|min|minutes){_PERIOD}|k?m[\s_/]*[sh](?:[-−]1)?|mph|knots?|kt"
     r"|[km]?wh?|m|ft|oktas?|octas?"
 )

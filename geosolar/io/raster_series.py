@@ -59,6 +59,9 @@ def _own_variable(sources: Sequence[Band]) -> xr.DataArray:
     # The description names each dimension in turn, as in "ghi 2024-06-21T12:00:00Z +3 h".
     words = tags[0].get("description", "")
     dims = [dim for dim in ("time", "month", "lead_hours") if dim in tags[0]]
+    leads_follow_time = "lead_hours" in dims and not re.search(r" \+\S+ h", words)
+    if leads_follow_time:
+        dims.remove("lead_hours")
     dims += re.findall(r" (\w+)=", words)
     coords = {}
     for dim in dims:
@@ -69,6 +72,8 @@ def _own_variable(sources: Sequence[Band]) -> xr.DataArray:
         raise InputError("Its bands no longer form a whole series. Write it again with geosolar.")
     shape = (*(labels.size for labels in coords.values()), *stack.shape[1:])
     values = xr.DataArray(stack.data.reshape(shape), dims=(*dims, "y", "x"), coords=coords)
+    if leads_follow_time and dims == ["time"]:
+        values["lead_hours"] = ("time", [_parsed(tag["lead_hours"]) for tag in tags])
     if "time_end" in tags[0] and "time" in dims:
         values["time_end"] = ("time", _utc(list(dict.fromkeys(tag["time_end"] for tag in tags))))
     return values.assign_coords(stack.coords).assign_attrs(

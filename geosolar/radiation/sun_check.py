@@ -17,6 +17,8 @@ from geosolar.radiation.sun import DNI_EXTRA, sun_track, sun_vectors
 REFUSED_MINUTES = 90
 LONGEST_STEP_SECONDS = 3 * 3600
 _SHIFTS = np.arange(-720, 720, 5)
+# Minutes east of UTC of the zones in use.
+_ZONES = np.array([*range(-720, 841, 60), -210, 210, 270, 330, 345, 390, 570, 630])
 _SAMPLE = 3000
 _ENVELOPE_QUANTILE = 0.9
 # A shift is believed only if it leaves less than this share of the misfit.
@@ -94,22 +96,17 @@ def _fitting_options(
     shift: float, step_minutes: float, lon: float, *, zone_known: bool, stamps: tuple[str, ...]
 ) -> list[str]:
     """The options that bring labels to the middles of their intervals, ``shift`` minutes later."""
+    zones = np.zeros(1, int) if zone_known else _ZONES
+    # Of two zones a whole day apart, the one on the place's own side of the date line is meant.
+    zones = zones[zone_known | (np.abs(zones - ((lon + 180) % 360 - 180) * 4) < 720)]
     found = []
     for stamp in stamps:
         to_middle = {"start": 0.5, "end": -0.5, "instant": 0}[stamp] * step_minutes
-        solar = (lon + 180) % 360 * 4 - 720
-        offset = to_middle - shift
-        offset += (
-            1440 if offset < -600 and solar > 0 else -1440 if offset > 690 and solar < 0 else 0
-        )
-        for unit in (60, 30):
-            zone = 0 if zone_known else round(offset / unit) * unit
-            if abs(offset - zone) <= 15:
-                words = f"--stamp {stamp}" if zone_known else f"--tz {_zone(zone)} --stamp {stamp}"
-                found.append((unit, abs(offset - zone), words))
-                break
-    best = max((unit for unit, _, _ in found), default=0)
-    return [words for unit, _, words in sorted(found) if unit == best]
+        misses = np.abs(_wrapped(to_middle - shift - zones))
+        if misses.min() <= 15:
+            zone = "" if zone_known else f"--tz {_zone(int(zones[misses.argmin()]))} "
+            found.append((misses.min(), f"{zone}--stamp {stamp}"))
+    return [words for _, words in sorted(found)]
 
 
 def _seasonal_jump(

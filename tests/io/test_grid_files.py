@@ -180,6 +180,7 @@ def own_cubes():
         "grid": grid.assign_attrs(simulated="clear sky"),
         "projected": with_crs(metres.drop_vars("time_end"), "EPSG:32631"),
         "leads": grid[["ghi"]].expand_dims(lead_hours=[1, 2], axis=1),
+        "forecast": grid[["ghi"]].assign_coords(lead_hours=("time", range(1, 7))),
         "site": site,
         "sites": site.isel(site=[0, 0]).assign_coords(site=["a", "007"], lat=("site", [30.0, 31])),
         "months": site_cube({"ghi": MONTHLY}, 30, 3),
@@ -212,6 +213,16 @@ def test_an_atlas_is_a_monthly_cube_and_a_later_format_is_refused(tmp_path):
     atlas.assign_attrs(geosolar_version="9", format_version=99).to_netcdf(tmp_path / "later.nc")
     with pytest.raises(InputError, match="Upgrade"):
         read(tmp_path / "later.nc")
+
+
+def test_outputs_join_along_time_but_not_across_places(tmp_path):
+    site = own_cubes()["site"]
+    write(site.isel(time=slice(30)), tmp_path / "a.csv")
+    write(site.isel(time=slice(30, None)), tmp_path / "b.csv")
+    xr.testing.assert_allclose(read(tmp_path), site)
+    write(site.assign_coords(lat=("site", [31.0])), tmp_path / "c.csv")
+    with pytest.raises(InputError, match="other places"):
+        read(tmp_path)
 
 
 def test_a_sidecar_of_other_columns_is_not_used(tmp_path):

@@ -1,5 +1,6 @@
 """Irradiance here is pvlib's Haurwitz clear sky, so the sun in these files is not geosolar's."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -199,6 +200,7 @@ def test_twelve_months_wide_or_long(saved):
             "Mois": [*french, "Année"],
             "Irradiation globale (kWh/m²)": [*totals, totals.to_numpy().sum()],
         },
+        f"GHI in kWh/m2\n{','.join(french)},Année\n{','.join(map(str, totals))},1750\n",
         f"GHI in kWh/m2/day\n{','.join(french)}\n{row}\n",
         f"variable,{','.join(map(str, range(1, 13)))}\nGHI (kWh/m2/d),{row}\nT2M,{row}\n",
     ):
@@ -272,3 +274,40 @@ def test_weather_services_give_days_of_sunshine(saved):
 def test_a_provider_file_that_is_cut_short_is_named(saved):
     with pytest.raises(InputError, match="CAMS file, but is cut short"):
         read(saved("# Coding: utf-8\n# Title: CAMS Radiation Service\n"))
+
+
+def test_the_sun_knows_zones_on_the_half_hour_and_past_the_date_line(saved):
+    for lon, hours, zone in ((78, 5.5, "05:30"), (178, 12, "12:00")):
+        ghi = sunny(lon=lon)
+        path = saved({"time": (ghi.index + hours * HOUR).tz_localize(None), "ghi": ghi})
+        with pytest.raises(InputError, match=rf"--tz \+{zone} --stamp start"):
+            read(path, lat=43.3, lon=lon)
+
+
+@pytest.mark.parametrize(("slope", "name"), [(0, "ghi"), (30, "gti")])
+def test_pvgis_gives_ghi_only_for_a_horizontal_plane(saved, slope, name):
+    angles = {"slope": {"value": slope}, "azimuth": {"value": -20}}
+    inputs = {
+        "location": {"latitude": 43.3, "longitude": 5.4, "elevation": 10},
+        "mounting_system": {"fixed": angles},
+        "pv_module": {"peak_power": 2},
+    }
+    hours = [{"time": f"20200601:{h}10", "G(i)": 800, "P": 1200, "Int": 0} for h in (11, 12)]
+    document = {"inputs": inputs, "outputs": {"hourly": hours}, "meta": {"inputs": {}}}
+    cube = read(saved(json.dumps(document), "pvgis.json"))
+    assert {key: values[0].item() for key, values in cube.items()} == {name: 800, "power": 0.6}
+    assert cube[name].attrs.get("azimuth") == (160 if slope else None)
+
+
+def test_cams_in_true_solar_time(saved):
+    cube = read(
+        saved(
+            "# Title: CAMS Radiation Service\n# Latitude: 43.3\n# Longitude: 5.4\n# Altitude: 9\n"
+            "# Time reference: True solar time (TST)\n"
+            "# Summarization (integration) period: 0 year 0 month 0 day 1 h 0 min 0 s\n"
+            "# Observation period;GHI\n2020-11-03T12:00:00.0/2020-11-03T13:00:00.0;450\n"
+        )
+    )
+    day = pd.DatetimeIndex(["2020-11-03"], tz="UTC")
+    noon = pvlib.solarposition.sun_rise_set_transit_spa(day, 43.3, 5.4)["transit"].iloc[0]
+    assert abs(cube["time"].values[0] - noon.tz_convert(None)) < HOUR / 60

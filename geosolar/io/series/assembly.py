@@ -8,7 +8,6 @@ import xarray as xr
 
 from geosolar.core.errors import InputError, warn
 from geosolar.core.time import DAY, usual_step, with_stamp
-from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.conforming import conform
 from geosolar.io.read_options import NeedsOptions, ReadOptions
 from geosolar.io.series.record import Record
@@ -118,7 +117,7 @@ def _in_utc(
 ) -> pd.DataFrame:
     if record.typical:
         rows = rows.assign(time=in_typical_year(rows["time"])).dropna(subset="time")
-    sunny = next((name for name in (*IRRADIANCE_NAMES[:3],) if name in rows), None)
+    sunny = next((name for name in ("ghi", "dni", "dhi") if name in rows), None)
     sites = []
     for site, own in rows.groupby("site", sort=False):
         values = own[sunny] if sunny else np.full(len(own), np.nan)

@@ -271,6 +271,8 @@ def read_places(table: Table, when: pd.Series | None) -> dict[str, pd.Series | f
         places = {}
     named = table.find(*_SITES)
     several = when is None or when.dropna().duplicated().any()
+    if has_coordinates(table) and max(places[name].std() for name in ("lat", "lon")) > 0.05:
+        several = True
     # A column of row numbers may be called "id" too.
     if named and (several or table.frame[named].nunique() <= len(table.frame) / 2):
         names = table.frame[named].replace("", np.nan).ffill().fillna("site")
@@ -302,10 +304,8 @@ def _wide_record(table: Table, months: Mapping[int, str]) -> Record:
     names, units = None, {}
     for header in others:
         meant = {cell: variable_of(cell) for cell in frame[header].unique()[:50]}
-        if any(found and not found[1] for found in meant.values()) or normalise(header) in (
-            "variable",
-            "parameter",
-        ):
+        certain = np.mean([found is not None and found[1] == 0 for found in meant.values()])
+        if certain > 0.3 or normalise(header) in ("variable", "parameter"):
             first = {found[0]: cell for cell, found in reversed(meant.items()) if found}
             names = frame[header].map({cell: name for name, cell in first.items()})
             unit_column = table.find("unit", "units", "unite")
@@ -321,7 +321,9 @@ def _wide_record(table: Table, months: Mapping[int, str]) -> Record:
         name, unnamed = titled or "ghi", titled is None and unit is None
         names, units = pd.Series(name, frame.index), {name: unit}
     year = table.find(*_PARTS["year"])
-    dated = year is not None and table.numbers(year).between(1700, 2200).all()
+    # After December, "Year" is the year's total, which for GHI looks much like a date.
+    dated = year in frame.columns[: frame.columns.get_loc(months[1])]
+    dated = dated and table.numbers(str(year)).between(1700, 2200).all()
     keys = pd.DataFrame(read_places(table, None), frame.index)
     keys = keys.assign(line=frame.index, year=table.numbers(str(year)) if dated else 0)
     long = keys.assign(variable=names).join(values).dropna(subset="variable")

@@ -114,7 +114,9 @@ def _cube(variables: dict[str, xr.Variable], document: Mapping[str, Any]) -> xr.
     cube = xr.Dataset(variables).assign_coords(
         {k: np.nan if v is None else v for k, v in scalars.items()}
     )
-    cube = cube.set_coords([name for name in (*_SCALAR_COORDS, "time_end") if name in cube])
+    cube = cube.set_coords(
+        [name for name in (*_SCALAR_COORDS, "time_end", "lead_hours") if name in cube]
+    )
     cube.attrs = {k: v for k, v in document.items() if k not in _LAYOUT and k not in cube.variables}
     if "crs" in document and {"y", "x"} <= set(cube.dims):
         cube = with_crs(cube, document["crs"])
