@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from geosolar.core.grid import is_grid
+from geosolar.core.grid import is_grid, unit_vectors
 from geosolar.core.regrid import regrid
 from geosolar.core.time import DAY
 from geosolar.publish.figure import COLOURS, saved_figure
+from geosolar.satellite.geometry import sun_directions
 from geosolar.satellite.region import covering_grid
 
 if TYPE_CHECKING:
@@ -39,10 +40,6 @@ def plot_retrieval(
 
 
 def _maps(figure: Any, layers: xr.Dataset, outline: Any) -> str:
-    from geosolar.core.grid import unit_vectors
-    from geosolar.radiation.atmosphere import lookup_elevation
-    from geosolar.satellite.geometry import sun_directions
-
     bounds = None if outline is None else outline.bounds
     grid = covering_grid(layers, None, bounds)
     if (cells := max(grid.sizes.values())) > _MAP_CELLS:
@@ -54,7 +51,6 @@ def _maps(figure: Any, layers: xr.Dataset, outline: Any) -> str:
     days_away = np.abs(times - times[times.size // 2]) / DAY
     frame = int((heights - 0.05 * np.floor(days_away + 0.5)).argmax())
     shown = regrid(layers.isel(time=frame), grid).compute()
-    is_sea = lookup_elevation(*np.meshgrid(lat, lon, indexing="ij")) == 0
     styles: dict[str, dict[str, Any]] = {
         "signal": {"cmap": "gray"},
         "cloud": {"cmap": "Blues", "vmin": 0, "vmax": 1},
@@ -67,8 +63,6 @@ def _maps(figure: Any, layers: xr.Dataset, outline: Any) -> str:
         if outline is not None:
             for ring in getattr(outline.boundary, "geoms", [outline.boundary]):
                 axes.plot(*ring.xy, color=COLOURS[2], linewidth=0.7)
-        elif 0 < is_sea.mean() < 1 and min(is_sea.shape) > 1:
-            axes.contour(lon, lat, is_sea, [0.5], colors=COLOURS[2], linewidths=0.5)
         axes.set(
             title=_TITLES[name], xlabel="°E", aspect=1 / max(np.cos(np.radians(lat.mean())), 0.2)
         )

@@ -159,7 +159,10 @@ def _calibrated(data: xr.Dataset, name: str) -> tuple[xr.DataArray, str | None]:
     if name == "Rad" and "kappa0" in data.variables:
         return values * data["kappa0"].variable.astype(np.float32), "reflectance"
     if all(term in data.variables for term in _GVAR_TERMS):
-        shift, space, slope, ageing = (data[term].variable for term in _GVAR_TERMS)
+        shift, space, slope, ageing = (
+            data[term].variable.squeeze([dim for dim in data[term].dims if dim != "time"])
+            for term in _GVAR_TERMS
+        )
         # NOAA's slope gives the reflectance factor for a sun at its mean distance.
         nearness = sun_track(data["time"].values)[:, DNI_EXTRA] / SOLAR_CONSTANT
         gain = slope * ageing / xr.Variable("time", nearness.astype(np.float32))

@@ -20,6 +20,7 @@ _NONE = f32(1e9)
 # reaches 0.3.
 _ABOVE_FLOOR = (f32(0.05) * STEPS, f32(0.25) * STEPS, f32(0.35) * STEPS)
 _NEAR_HOURS = 1.6
+_STEADY_STEP, _STEADY_ABOVE_FLOOR = f32(0.02) * STEPS, f32(0.15) * STEPS
 
 
 @compiled
@@ -145,6 +146,15 @@ def _floor(values: NDArray, known: NDArray, share: float, scratch: NDArray) -> f
     return scratch[wanted]
 
 
+@compiled
+def _is_steady(values: NDArray, known: NDArray, slot: int, near: NDArray) -> bool:
+    """With too few days for a cluster, agreement with the two nearest slots is the sign of ground."""
+    agreeing = 0
+    for other in near[1:3]:
+        agreeing += other >= 0 and known[other] and abs(values[other] - values[slot]) < _STEADY_STEP
+    return agreeing == 2
+
+
 def neighbour_slots(hours: NDArray) -> tuple[NDArray, NDArray]:
     """For each slot, all others from near to far, and only the near ones, padded with -1."""
     apart = np.abs((hours[:, None] - hours + 12) % 24 - 12)
@@ -180,6 +190,9 @@ def across_slots(estimates: NDArray, order: NDArray, near: NDArray, brightest: f
         floor = _floor(raw, known, 0.3 if any_deep else 0.1, scratch)
         floor = floor if any_trusted else at_most(floor, brightest)
         for slot in range(slots):
+            if state[slot] == _THIN and raw[slot] < at_most(floor + _STEADY_ABOVE_FLOOR, brightest):
+                trusted[slot] = _is_steady(raw, known, slot, near[slot])
+                state[slot] |= _WEAK * trusted[slot]
             held[slot] = at_most(raw[slot], floor + _ABOVE_FLOOR[state[slot] & 3])
         for slot in range(slots):
             if known[slot] and not trusted[slot]:

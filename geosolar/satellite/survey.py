@@ -9,11 +9,13 @@ from geosolar.core.errors import InputError, warn
 from geosolar.radiation.sun import SOLAR_CONSTANT
 
 _NIGHT, _DAY, _HIGH_SUN = -0.15, 0.15, 0.35
-# The brightest twentieth of the cloudy values counts as thick cloud.
-_CLOUDY_QUANTILE = 0.95
+# The brightest 3% of the cloudy values count as thick cloud.
+_CLOUDY_QUANTILE = 0.97
 _CLOUD_CONTRAST = 1.6
 _USUAL_CLOUD, _CLOUD_RANGE = 0.88, (0.75, 1.05)
 _FEW = 20
+# In the calmest 3% of runs of six, the second differences of unit noise have this RMS.
+_CALM_SHARE, _CALM_RUN, _CALM_BEND = 0.03, 6, 0.91
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ def _dark_from_daylight(sample: NDArray, height: NDArray) -> float:
         return 0.0
     levels = [np.quantile(sample[lit][bands == band], 0.1) for band in filled]
     _, intercept = np.polyfit(np.add(filled, 0.5), levels, 1)
-    return float(np.clip(intercept, 0, 0.9 * min(levels)))
+    # The air's own glow hardly fades with the sun, and is no part of the offset.
+    glow = 0.02 * np.quantile((sample[lit] - intercept) / height[lit], 0.98)
+    return float(np.clip(intercept - glow, 0, 0.9 * min(levels)))
 
 
 def _apparent(sample: NDArray, height: NDArray, dni_extra: NDArray, sensor: Sensor) -> NDArray:
@@ -210,8 +214,10 @@ def _with_levels(sensor: Sensor, seen: NDArray, height: NDArray) -> Sensor:
 
 
 def _noise(seen: NDArray) -> float:
-    """The standard deviation of white noise, from the calmest tenth of second differences."""
-    bends = np.abs(np.diff(seen, 2, axis=0))
-    bends = bends[np.isfinite(bends)]
-    tenth_of_a_normal = 0.1257 * np.sqrt(6)
-    return float(np.quantile(bends, 0.1) / tenth_of_a_normal) if bends.size > _FEW else 0.0
+    """The standard deviation of white noise, from the calmest runs of frames, which are clear."""
+    bends = np.diff(seen, 2, axis=0) ** 2
+    if len(bends) < _CALM_RUN:
+        return 0.0
+    runs = sum(bends[start : len(bends) - _CALM_RUN + 1 + start] for start in range(_CALM_RUN))
+    runs = runs[np.isfinite(runs)] / _CALM_RUN
+    return float(np.sqrt(np.quantile(runs, _CALM_SHARE)) / _CALM_BEND) if runs.size > _FEW else 0.0

@@ -39,7 +39,7 @@ def name_of(files: Files) -> str:
 
 
 def _cause(error: Exception, files: Files) -> str:
-    text = str(error).replace(files[0], "").strip(" :'").split(". ")[0].rstrip(".")
+    text = str(error).replace(files[0], "").strip(" :").split(". ")[0].rstrip(".")
     return text or type(error).__name__
 
 

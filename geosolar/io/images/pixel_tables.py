@@ -8,11 +8,12 @@ import xarray as xr
 from geosolar.core.errors import InputError, about, suggestion
 from geosolar.io.read_options import ReadOptions
 from geosolar.io.series.assembly import to_cube
-from geosolar.io.series.logger import find_variables, logger_record
+from geosolar.io.series.logger import logger_record
 from geosolar.io.series.record import Record
 from geosolar.io.series.site_files import join_records
 from geosolar.io.series.timing import utc_times
 from geosolar.io.tables import Table, read_table
+from geosolar.io.variables import variable_of
 from geosolar.satellite.calibration import SIGNALS, VISIBLE_NAMES, refuse_infrared
 
 _COLUMNS = (
@@ -47,7 +48,7 @@ def _record(path: str, variable: str | None, date_order: str | None) -> Record:
         band = table.find("channel", "band")
         refuse_infrared(column if band is None else str(table.frame[band].iloc[0]), labels)
         # Times and places are found as in any site file, with the signal in the part of GHI.
-        others = [name for name in find_variables(table).values() if name != column]
+        others = [name for name in table.frame if name != column and variable_of(name)]
         frame = table.frame.drop(columns=others).rename(columns={column: "ghi"})
         record = logger_record(replace(table, frame=frame), date_order)
         values = table.numbers(column)
