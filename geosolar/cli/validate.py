@@ -106,7 +106,8 @@ def command(
             ]
             for row in table.to_dict("records")
         ],
-        f"{scores.attrs['variable']}: estimate less measurement; hours with the sun above {LOWEST_SUN}°",
+        f"{scores.attrs['variable']}: estimate less measurement; hours with "
+        f"the sun above {LOWEST_SUN}°",
     )
     if output and suffix_of(output) in (".csv", ".json"):
         destination.write_table(table, rows_name="scores", summary=scores.attrs)

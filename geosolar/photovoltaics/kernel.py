@@ -48,7 +48,10 @@ def _read(target: NDArray, series: NDArray, step: int, first: int, count: int) -
 
 @inlined
 def _fetch(series: NDArray, step: int, first: int, count: int) -> None:
-    """A tile's rows lie too far apart for the processor to see the next one coming."""
+    """A tile's rows lie too far apart for the processor to see the next one coming.
+
+    The calls are spread between the passes, which then run while the memory answers.
+    """
     if step < len(series):
         start = np.int64(series[step, first:].ctypes.data)
         for offset in range(0, 4 * count + _CACHE_LINE, _CACHE_LINE):
@@ -73,6 +76,8 @@ def _enter_tile(
         _read(field, place, row, first, count)
     for month in range(12):
         _read(sky.monthly_air[month], place, len(fields) + month, first, count)
+    sky.wind[:] = NAN
+    passes.cool(sky, count, system)
     for number in range(len(planes)):
         plane = planes[number]
         for row, field in enumerate((plane.up, plane.east, plane.north)):
@@ -89,10 +94,10 @@ def _read_sky(
     step, first, count = at
     ghi, dni, dhi, air, wind = weather
     _read(sky.ghi, ghi, step, first, count)
-    for series in (dni, dhi, air, wind):
-        _fetch(series, step + 1, first, count)
     _read(sky.air, air, step, first, count)
-    _read(sky.wind, wind, step, first, count)
+    if wind.size:
+        _read(sky.wind, wind, step, first, count)
+        passes.cool(sky, count, system)
     if system.tracks:
         passes.track_sun(sky, own, count, system)
         passes.glaze(own, count, system)
@@ -102,8 +107,12 @@ def _read_sky(
         passes.complete_light(sky, count, steps[step, DNI_EXTRA], system)
     else:
         passes.split_light(sky, count, steps[step, DNI_EXTRA], system)
+    _fetch(dni, step + 1, first, count)
+    _fetch(air, step + 1, first, count)
     passes.shape_sky(sky, count, steps[step, DNI_EXTRA], system)
-    passes.fill_weather(sky, count, steps[step, MONTH_POSITION], system)
+    passes.fill_air(sky, count, steps[step, MONTH_POSITION])
+    _fetch(dhi, step + 1, first, count)
+    _fetch(wind, step + 1, first, count)
 
 
 @inlined
@@ -134,8 +143,8 @@ def _series(
         count = _enter_tile(sky, planes, place, normals, first, system)
         for step in range(len(steps)):
             _fetch(weather[0], step + 1, first, count)
-            _fetch(power, step + 1, first, count)
             needed = passes.place_sun(sky, count, steps[step]) or cell.size > 0
+            _fetch(power, step + 1, first, count)
             if not needed:
                 needed = not _is_all_known(sky, weather[0], step, first, count) and has_components
             if needed:

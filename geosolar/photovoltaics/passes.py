@@ -49,7 +49,7 @@ SKY = np.dtype(
         *_fields("sin_lat cos_lat sin_lon cos_lon lon pressure"),
         ("monthly_air", f32, (12, TILE)),
         *_fields("cos_hour sin_hour up east north sunlit"),
-        *_fields("ghi dni dhi circumsolar dome horizon air wind cooling facing gti cell power"),
+        *_fields("ghi dni dhi circumsolar dome horizon air wind warming facing gti cell power"),
     ]
 )
 # The normal's three components, and the shares of diffuse light that get through the glass.
@@ -206,19 +206,30 @@ def shape_sky(sky: Any, count: int, dni_extra: f32, system: Any) -> None:
 
 
 @in_place
-def fill_weather(sky: Any, count: int, position: f32, system: Any) -> None:
-    """Where air temperature or wind is NaN, take the month's mean with a daily cycle."""
+def fill_air(sky: Any, count: int, position: f32) -> None:
+    """Where the air temperature is NaN, take the month's mean with a daily cycle."""
+    any_unknown = False
+    for i in range(count):
+        any_unknown |= np.isnan(sky.air[i])
+    if not any_unknown:
+        return
     before = int(position)
     weight = position - f32(before)
     earlier, later = sky.monthly_air[before % 12], sky.monthly_air[(before + 1) % 12]
     for i in range(count):
         sky.cell[i] = earlier[i] + (later[i] - earlier[i]) * weight
-    still, windy = system.still_cooling, system.wind_cooling * WIND_AT_MODULE
     for i in range(count):
         usual = sky.cell[i] + _SWING_PART * (sky.cos_hour[i] + sky.sin_hour[i])
         sky.air[i] = usual if np.isnan(sky.air[i]) else sky.air[i]
+
+
+@in_place
+def cool(sky: Any, count: int, system: Any) -> None:
+    """Faiman's warming of the cells for each W/m², in the usual wind where it is NaN."""
+    still, windy = system.still_cooling, system.wind_cooling * WIND_AT_MODULE
+    for i in range(count):
         wind = sky.wind[i] if sky.wind[i] >= 0 else USUAL_WIND
-        sky.cooling[i] = ONE / (still + windy * wind)
+        sky.warming[i] = ONE / (still + windy * wind)
 
 
 @in_place
@@ -282,7 +293,7 @@ def generate(sky: Any, plane: Any, count: int, system: Any) -> None:
         sky.gti[i] += beam + ground
     for i in range(count):
         share, suns = lit_share(sky.sunlit[i]), sky.power[i] * f32(1e-3)
-        heating = sky.gti[i] * sky.cooling[i]
+        heating = sky.gti[i] * sky.warming[i]
         excess, dimming = sky.air[i] + heating - f32(25), log(at_least(suns, f32(1e-6)))
         efficiency = ONE + dimming * (k1 + k2 * dimming)
         efficiency += excess * (k3 + dimming * (k4 + k5 * dimming) + k6 * excess)
