@@ -63,7 +63,11 @@ def _file_facts(path: str, options: ReadOptions) -> Facts:
 
 
 def _fault(error: InputError) -> Facts:
-    needs = list(error.options) if isinstance(error, NeedsOptions) else []
+    # Putting the file's name before a message wraps the error that names the options.
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, NeedsOptions):
+        cause = cause.__cause__
+    needs = list(cause.options) if cause else []
     return {"needs": needs, "problems": [str(error)]}
 
 
@@ -124,8 +128,6 @@ def _stored_facts(files: list[str], options: ReadOptions) -> Facts:
         return {"kind": "model", "model": model, **held, "attributes": stored.attrs}
     try:
         return held | cube_facts(read(files, **asdict(options)))
-    except NeedsOptions as error:
-        return {"kind": "grid", **held, **listing, "sizes": dict(stored.sizes)} | _fault(error)
     except InputError as error:
         with suppress(InputError):
             if "No variable is irradiance" in str(error):

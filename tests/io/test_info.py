@@ -50,6 +50,7 @@ def test_every_kind_is_told_apart(tmp_path, cli):
         "algeria": "recipe",
     }.items():
         assert cli("info", path).out.startswith(f"{path}: {kind}\n")
+    assert geosolar.info(tmp_path / "pixel.csv")["needs"][:2] == ["--lat", "--lon"]
     assert geosolar.info(tmp_path / "height.tif")["bounds"] == [0, 30, 1, 31]
 
 

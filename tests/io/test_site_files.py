@@ -173,6 +173,8 @@ def test_several_sites_and_several_files(saved):
     together = read(saved(pd.concat(parts), "both.txt"), stamp="start")
     apart = read([saved(part, f"{n}.csv") for n, part in enumerate(parts)], stamp="start")
     assert together.identical(apart)
+    namesakes = read(saved(pd.concat(parts).assign(site="a"), "a.txt"), stamp="start")
+    assert list(namesakes["lon"]) == [5.4, -40]
     assert_holds(together.sel(site=["west"]), west)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geosolar.core.errors import InputError, warn
+from geosolar.core.errors import InputError, listed, warn
 from geosolar.core.time import DAY, usual_step, with_stamp
 from geosolar.io.conforming import conform
 from geosolar.io.read_options import NeedsOptions, ReadOptions
@@ -15,6 +15,8 @@ from geosolar.io.series.timing import holds_days, in_typical_year, solar_dates, 
 from geosolar.io.zones import parse_zone
 
 MAX_VALUES = 200_000_000
+# Rows of one name that lie further apart than this are of different sites.
+_SAME_SITE_DEGREES = 0.2
 
 
 def to_cube(record: Record, options: ReadOptions) -> xr.Dataset:
@@ -76,15 +78,25 @@ def _dated(rows: pd.DataFrame, variables: list[str], dim: str) -> pd.DataFrame:
 def _placed(rows: pd.DataFrame, options: ReadOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows, each with its site, and the position of each site."""
     rows = rows if "site" in rows else rows.assign(site="site")
+    if "lat" in rows and "lon" in rows:
+        position = rows[["lat", "lon"]]
+        first = position.groupby(rows["site"].to_numpy()).transform("first")
+        namesake = ((position - first).abs() > _SAME_SITE_DEGREES).any(axis=1).to_numpy()
+        if namesake.any():
+            where = rows["lat"].map("{:.2f} ".format) + rows["lon"].map("{:.2f}".format)
+            rows = rows.assign(site=np.where(namesake, rows["site"] + " " + where, rows["site"]))
     columns = ["site", "lat", "lon", "elevation"]
     places = rows.reindex(columns=columns).groupby("site", sort=False).first().astype(float)
     if len(places) > 1:
         unplaced = places.index[places["lat"].isna() | places["lon"].isna()]
-        if unplaced.size:
+        if unplaced.size == len(places):
             raise InputError(
-                f"The file holds {len(places)} sites, but '{unplaced[0]}' has no position. Add lat "
-                "and lon columns, or keep the rows of one site and give --lat and --lon."
+                f"The file holds {len(places)} sites, but no positions. Add lat and lon columns, "
+                "or keep the rows of one site and give --lat and --lon."
             )
+        if unplaced.size:
+            warn(f"Left out, with no position: {listed(unplaced)}.")
+            rows, places = rows[~rows["site"].isin(unplaced)], places.drop(unplaced)
         if options.lat is not None or options.elevation is not None:
             warn("The file places each of its sites, so --lat, --lon and --elevation are not used.")
     else:
