@@ -1,6 +1,7 @@
 """Screen an atlas for eligible land, and rank its regions and candidate sites."""
 
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,12 +17,13 @@ from geosolar.pipeline.screen_criteria import Held, criteria_of
 from geosolar.pipeline.screen_maps import open_atlas
 from geosolar.pipeline.screen_output import as_dataset, write_screening
 from geosolar.screening import layers
-from geosolar.screening.assessment import Screening, assess
+from geosolar.screening.assessment import Screening, assess, fine_grid_for
 from geosolar.screening.regions import region_statistics
 from geosolar.screening.settings import ScreeningSettings
 
 Atlas = str | Path | xr.Dataset | xr.DataArray
 Regions: TypeAlias = str | Path | gpd.GeoDataFrame | None
+_WRITTEN = ("regions", "sites", "points", "eligible", "eligible_fine")
 
 
 def screen(
@@ -63,11 +65,13 @@ def screen_atlas(
     """Screen an atlas in memory. ``statistics`` is its table from ``region_statistics``."""
     held = held or {}
     atlas = layers.checked_atlas(atlas)
+    # Before any file is read, so that a mistyped resolution is refused at once.
+    grid = fine_grid_for(atlas, statistics, settings.resolution)
     points = None
     if settings.points is not None:
         given = held.get(settings.points)
         points = read_points(settings.points) if given is None else as_points(given, "points")
-    return assess(atlas, statistics, criteria_of(settings, atlas, held), settings, points)
+    return assess(atlas, statistics, grid, criteria_of(settings, atlas, held), settings, points)
 
 
 def run_screening(
@@ -113,9 +117,7 @@ def _check_folder(output: Path, overwrite: bool, inputs: list[str | Path]) -> No
     check_output(output, overwrite, inputs, folder=True)
     for source in inputs:
         path = Path(str(source).partition("|")[0]).resolve()
-        if folder in (path.parent, path.parent.parent) and path.stem in (
-            *("regions", "sites", "points", "eligible", "eligible_fine"),
-        ):
+        if folder in (path.parent, path.parent.parent) and path.stem in _WRITTEN:
             raise InputError(
                 f"{source} is an input, and inputs are never changed. Pick another -o."
             )
@@ -161,7 +163,7 @@ def _settings(
     given = {key: value for key, value in criteria.items() if value is not None}
     for key, distance in (("exclude", "buffer_m"), ("near", "within_m")):
         entries = given.get(key, [])
-        is_pair = isinstance(entries, tuple) and isinstance(entries[-1], int | float)
+        is_pair = isinstance(entries, tuple) and any(isinstance(e, Real) for e in entries)
         several = isinstance(entries, list | tuple) and not is_pair
         given[key] = [as_entry(e, key, distance) for e in (entries if several else [entries])]
     given |= {key: as_file(given.get(key), key) for key in ("dem", "points") if key in given}

@@ -53,6 +53,10 @@ def criteria_of(settings: ScreeningSettings, atlas: xr.Dataset, held: Held) -> l
             copy += 1
             criterion.name = f"{base}_{copy}"
         taken.add(criterion.name)
+        if 0 < criterion.metres < 1:
+            warn(
+                f"'{base}' has a distance of {criterion.metres:g} m. It is in metres, not degrees."
+            )
     return criteria
 
 

@@ -73,7 +73,7 @@ def _in_degrees(maps: xr.Dataset | xr.DataArray) -> xr.Dataset:
         raise InputError(f"Expected an atlas folder or a Dataset, not {type(maps).__name__}.")
     atlas = as_cube(maps).drop_vars(_OWN_LAYERS, errors="ignore")
     crs = crs_of(atlas) if is_grid(atlas) else None
-    if crs is not None and not crs.is_geographic and layers.yearly_layers(atlas):
+    if crs is not None and (crs.is_derived or crs.is_projected) and layers.yearly_layers(atlas):
         atlas = layers.north_up(atlas)
         to_wgs84 = Transformer.from_crs(crs, WGS84, always_xy=True)
         bounds = to_wgs84.transform_bounds(*layers.bounds_of(atlas), densify_pts=21)

@@ -39,9 +39,18 @@ class Screening:
     report: dict[str, Any]
 
 
+def fine_grid_for(
+    atlas: xr.Dataset, regions: "gpd.GeoDataFrame", resolution: float | None
+) -> FineGrid:
+    covered = regions.geometry.to_numpy()[regions["covered_km2"] > 0]
+    reached, _ = shapes.with_wrapped_copies(covered, layers.bounds_of(atlas))
+    return FineGrid.on(atlas, tuple(shapely.total_bounds(reached)), resolution)
+
+
 def assess(
     atlas: xr.Dataset,
     regions: "gpd.GeoDataFrame",
+    grid: FineGrid,
     criteria: Sequence[Criterion],
     settings: ScreeningSettings,
     points: "gpd.GeoDataFrame | None" = None,
@@ -49,8 +58,6 @@ def assess(
     """``regions`` is the table from ``region_statistics``, which the result extends."""
     outlines, names = regions.geometry.to_numpy(), regions["name"].to_numpy(object)
     bounds = layers.bounds_of(atlas)
-    reached, _ = shapes.with_wrapped_copies(outlines[regions["covered_km2"] > 0], bounds)
-    grid = FineGrid.on(atlas, tuple(shapely.total_bounds(reached)), settings.resolution)
     near = [c for c in criteria if isinstance(c, ShapeCriterion) and c.keeps]
     weights = sites.ranking_columns(atlas, near, settings.weights)
     if settings.max_area is not None:

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError
-from geosolar.core.grid import crs_of, is_grid, transform_of
+from geosolar.core.grid import WGS84, crs_of, is_grid, transform_of, with_crs
 from geosolar.core.time import Data
 from geosolar.screening.shapes import Bounds
 
@@ -20,14 +20,15 @@ def north_up(data: Data) -> Data:
 
 def checked_atlas(atlas: xr.Dataset) -> xr.Dataset:
     crs = crs_of(atlas) if is_grid(atlas) else None
-    if crs is None or not crs.is_geographic:
+    if crs is None or not crs.is_geographic or crs.is_derived:
         raise InputError("An atlas is a regular grid in longitude and latitude, with a CRS.")
     if not yearly_layers(atlas):
         raise InputError(
             "The atlas has no yearly map. Make an atlas from a series with: geosolar atlas "
             "--irradiance FILE."
         )
-    return north_up(atlas)
+    # Other datums lie far less than a pixel from WGS 84.
+    return north_up(atlas if crs == WGS84 else with_crs(atlas, WGS84, transform_of(atlas)))
 
 
 def bounds_of(grid: xr.Dataset | xr.DataArray) -> Bounds:

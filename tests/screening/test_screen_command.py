@@ -79,8 +79,16 @@ def test_nothing_eligible_is_a_result(run):
     assert (pd.read_csv("out/regions.csv")["energy_gwh"] == 0).all()
 
 
-def test_points_without_a_buffer_are_told(run):
-    assert "without a buffer" in run("--exclude park.gpkg").err
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ("--exclude park.gpkg", "without a buffer"),
+        ("--exclude park.gpkg:0.05", "metres, not degrees"),
+        ("--minimum ghi=5.5", "threshold's unit"),
+    ],
+)
+def test_likely_slips_are_told(run, options, told):
+    assert told in run(options).err
 
 
 @pytest.mark.parametrize(
