@@ -13,6 +13,7 @@ from geosolar.core.time import yearly_total
 from geosolar.photovoltaics.layers import yield_layers
 from geosolar.photovoltaics.plant import usual_tilt
 from geosolar.photovoltaics.power import pv
+from geosolar.photovoltaics.settings import PvSettings
 from geosolar.radiation.diffuse import SPLIT_MODELS, split
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.sun import DNI_EXTRA, sun_position, track_of
@@ -48,12 +49,13 @@ def from_monthly_means(site: xr.Dataset) -> dict[str, float]:
     """Twelve numbers of GHI against all that the site measures."""
     means, measured = monthly_climatology(site)[["ghi"]], yearly_yield(pv(site))
     layers, best = yield_layers(means), yield_layers(site)
+    by_rule = PvSettings(tilt=usual_tilt(site["lat"].item()))
     synthetic = yearly_yield(pv(means, layers["optimal_tilt"]))
     return {
         "yield": measured,
         "monthly": yearly_yield(pv(means)) / measured - 1,
         "layer": layers["pvout"].item() / synthetic - 1,
-        "rule": measured / best["pvout"].item() - 1,
+        "rule": yield_layers(site, by_rule)["pvout"].item() / best["pvout"].item() - 1,
         "tilt": best["optimal_tilt"].item(),
     }
 

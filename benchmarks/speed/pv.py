@@ -14,7 +14,7 @@ import xarray as xr
 
 from benchmarks.common import Target, best_seconds, print_markdown
 from geosolar.core.grid import regular_grid
-from geosolar.core.time import with_stamp
+from geosolar.core.time import mid_times, with_stamp
 from geosolar.photovoltaics.power import pv
 from geosolar.radiation.sun import sun_position
 
@@ -29,7 +29,7 @@ _AS_ATLITE = {
 
 
 def simulated_year(cells: int = 64) -> xr.Dataset:
-    """Hourly weather over northern Algeria, with the sun's position, which atlite wants stored."""
+    """Hourly weather over northern Algeria, with the sun's position."""
     grid = regular_grid((-4, 20, -4 + cells / 4, 20 + cells / 4), 0.25).sortby("y")
     times = pd.date_range("2021-01-01", periods=8760, freq="h")
     cube = with_stamp(grid.assign_coords(time=times), "start")
@@ -46,7 +46,8 @@ def simulated_year(cells: int = 64) -> xr.Dataset:
     )
 
 
-def atlite_job(year: xr.Dataset, folder: str) -> Callable[[], xr.DataArray]:
+def atlite_job(year: xr.Dataset, folder: str, *, prepared: bool) -> Callable[[], xr.DataArray]:
+    """On the same arrays; or ``prepared``, at its best, with the sun stored and in chunks."""
     import atlite
 
     data = xr.Dataset(
@@ -61,8 +62,11 @@ def atlite_job(year: xr.Dataset, folder: str) -> Callable[[], xr.DataArray]:
         },
         attrs={"module": "era5", "prepared_features": ["influx", "temperature"]},
     ).reset_coords(drop=True)
-    # 100 hours is the chunk that atlite gives a cutout.
-    data = data.assign_coords(lon=data["x"], lat=data["y"]).chunk(time=100).persist()
+    data = data.assign_coords(lon=data["x"], lat=data["y"], time=mid_times(year))
+    if prepared:
+        data = data.chunk(time=100).persist()
+    else:
+        data = data.drop_vars(["solar_altitude", "solar_azimuth"])
     cutout = atlite.Cutout(Path(folder) / "cutout.nc", data=data)
     options = {"orientation": {"slope": 30.0, "azimuth": 180.0}, "aggregate_time": None}
     return lambda: cutout.pv("CSi", show_progress=False, **options).compute()
@@ -72,7 +76,9 @@ def run() -> list[Target]:
     logging.getLogger("atlite").setLevel(logging.ERROR)
     year = simulated_year()
     jobs = {
-        "atlite's models": partial(pv, year[["ghi", "dhi", "temp_air"]], 30, 180, **_AS_ATLITE),
+        "with atlite's models": partial(
+            pv, year[["ghi", "dhi", "temp_air"]], 30, 180, **_AS_ATLITE
+        ),
         "default chain, from GHI": partial(pv, year[["ghi", "temp_air"]]),
     }
     with (
@@ -80,17 +86,19 @@ def run() -> list[Target]:
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(action="ignore"),
     ):
-        peer = atlite_job(year, folder)
+        peer = atlite_job(year, folder, prepared=False)
         theirs = peer().sum("time", dtype=float).values
         peer_seconds = best_seconds(peer, 2)
+        prepared_seconds = best_seconds(atlite_job(year, folder, prepared=True), 2)
         seconds = {name: best_seconds(job, 7) for name, job in jobs.items()}
-    ours = jobs["atlite's models"]()["power"].sum("time", dtype=float).values
+    ours = jobs["with atlite's models"]()["power"].sum("time", dtype=float).values
+    peers = {"atlite": peer_seconds, "atlite, sun computed beforehand": prepared_seconds}
     print_markdown(
         "PV on 64 × 64 cells for a year",
         ["Program", "Seconds", "Million cell-hours a second"],
         [
             (name, f"{taken:.3f}", f"{year['ghi'].size / taken / 1e6:.0f}")
-            for name, taken in {"atlite": peer_seconds, **seconds}.items()
+            for name, taken in (peers | seconds).items()
         ],
     )
     difference = np.abs(ours / theirs - 1).max()

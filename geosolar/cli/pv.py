@@ -93,7 +93,7 @@ def command(
 
     from geosolar.io.rasters import read_raster
     from geosolar.io.reading import read
-    from geosolar.photovoltaics.power import pv, with_ghi, with_temperature
+    from geosolar.photovoltaics.power import pv, with_temperature
     from geosolar.photovoltaics.settings import PvSettings
 
     system = {name: given[name] for name in PvSettings.model_fields if name != "temperature"}
@@ -101,7 +101,7 @@ def command(
     with running(scheduler, workers, memory_limit):
         site = {"lat": lat, "lon": lon, "elevation": elevation, "tz": tz, "stamp": stamp}
         with about(source):
-            cube = with_ghi(read(source, units=units, date_order=date_order, **site))
+            cube = read(source, units=units, date_order=date_order, **site)
         with about(raster or "--temperature"):
             named = read_raster(raster).assign_attrs(source=raster) if raster else air
             cube = with_temperature(cube, named)

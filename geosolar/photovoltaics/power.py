@@ -32,6 +32,7 @@ from geosolar.photovoltaics.tilt_curves import (
     monthly_curves,
     monthly_ghi,
 )
+from geosolar.radiation.period_sums import steps_per_block
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.to_hourly import hourly
 
@@ -42,6 +43,12 @@ _RESULTS = {
     "temp_cell": {"units": units.CELSIUS, "long_name": "cell temperature"},
 }
 _LONGEST_SHARP_STEP = 3 * HOUR
+_SHORT_CHUNK = 48
+_FLAT = {"tilt": 0, "azimuth": None, "model": "liu-jordan"}
+_ON_A_PLANE = (
+    "The input has 'gti', irradiance on a tilted plane, and no 'ghi'. That gives the PV power of "
+    "this plane at these steps, and nothing else. Give horizontal irradiance: from PVGIS, slope 0."
+)
 _BRIGHTEST = 2500  # W/m², which not even the edge of a cloud reaches.
 
 
@@ -61,8 +68,9 @@ def pv(
     out, it follows the latitude. ``azimuth`` is clockwise from north, and faces the equator if
     left out. ``dni``, ``dhi``, ``temp_air`` and ``wind_speed`` are used where the cube has them.
     ``temperature`` (°C: a number, a map or twelve maps, on any grid) replaces ``temp_air``.
-    Daily totals and monthly means go through ``hourly`` with ``seed``. ``details`` adds ``gti``,
-    ``temp_cell`` and a fixed plane's ``tilt`` and ``azimuth``.
+    A series of ``gti`` alone is taken as the light on the array. Daily totals and monthly means go
+    through ``hourly`` with ``seed``. ``details`` adds ``gti``, ``temp_cell`` and a fixed plane's
+    ``tilt`` and ``azimuth``. The result is lazy if the cube is, but an optimal tilt is found now.
 
     ``system`` takes ``tracking``, ``max_angle``, ``ground_cover``, ``model``, ``split``,
     ``albedo``, ``reflection``, ``module``, ``mounting`` and ``losses``: see ``PvSettings``.
@@ -71,7 +79,11 @@ def pv(
     # A map is chosen place by place, as an optimal tilt is.
     chosen = "optimal" if mapped is not None else tilt
     settings = PvSettings.checked({"tilt": chosen, "azimuth": azimuth, **system})
-    cube = as_hours(with_temperature(with_ghi(cube), temperature), seed)
+    if isinstance(cube, xr.DataArray) and cube.name == "gti":
+        cube = cube.to_dataset()
+    if isinstance(cube, xr.Dataset) and "gti" in cube and not _is_horizontal(cube):
+        return _from_plane(with_temperature(as_cube(cube), temperature), settings, details)
+    cube = _in_long_chunks(as_hours(with_temperature(with_ghi(cube), temperature), seed))
     if mapped is not None:
         plant, how = plant_of(cube, settings, _checked_map(mapped, cube)), "given for each place"
     elif settings.tilt == "optimal":
@@ -98,6 +110,32 @@ def pv(
             angle = plant.isel(plant_term=row, drop=True).astype(np.float32)
             result[name] = angle.assign_attrs(units="degree")
     return result.assign_attrs(system_attrs(cube, settings, how))
+
+
+def _is_horizontal(cube: xr.Dataset) -> bool:
+    return "ghi" in cube or {"dni", "dhi"} <= set(cube)
+
+
+def _from_plane(cube: xr.Dataset, settings: PvSettings, details: bool) -> xr.Dataset:
+    """Light that is on the array's plane already passes the chain as diffuse light on a flat one."""
+    gti = cube["gti"]
+    own = {name: gti.attrs.get(name) for name in ("tilt", "azimuth")}
+    turned = any(getattr(settings, name) not in (None, angle) for name, angle in own.items())
+    if turned or settings.tracks or "time" not in gti.dims or _is_coarse(cube):
+        raise InputError(_ON_A_PLANE)
+    flat = cube.drop_vars("gti").assign(ghi=gti, dhi=gti, dni=xr.zeros_like(gti))
+    result = pv(flat, **settings.model_dump() | _FLAT, details=details)
+    unused = ("pv_model", "pv_split", "pv_albedo")
+    result.attrs = {name: value for name, value in result.attrs.items() if name not in unused}
+    plane = {f"pv_{name}": "that of the input's gti" if a is None else a for name, a in own.items()}
+    return result.drop_vars(list(own), errors="ignore").assign_attrs(plane)
+
+
+def _in_long_chunks(cube: xr.Dataset) -> xr.Dataset:
+    """Every task sets up its pixels anew, which would outweigh the work on a frame or two."""
+    steps = min(_SHORT_CHUNK, steps_per_block(cube))
+    chunks = cube["ghi"].variable.chunksizes
+    return cube.chunk(time=steps) if chunks and max(chunks["time"]) < steps else cube
 
 
 def _kernel(*arrays: NDArray, names: list[str], settings: PvSettings, **options: Any) -> Any:
@@ -132,6 +170,8 @@ def with_ghi(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
         cube = as_cube(data)
         if "time" in cube["dhi"].dims and not _is_coarse(cube):
             return cube.assign(ghi=xr.full_like(cube["dhi"], np.nan, dtype=np.float32))
+    if isinstance(data, xr.Dataset) and "gti" in data and "ghi" not in data:
+        raise InputError(_ON_A_PLANE)
     return as_cube(data, needs=("ghi",))
 
 
@@ -223,7 +263,8 @@ def _optimal_tilt(cube: xr.Dataset, settings: PvSettings) -> xr.DataArray:
         warn(f"The tilt is the best for this record of {days:.0f} days, not for a year.")
     curves = monthly_curves(cube, plant_of(cube, settings), settings)
     ghi = monthly_ghi(cube, min_coverage=0.2)
-    return map_pixels(_best_of_record, [curves, ghi], {"tilt": Output()})["tilt"]
+    # Left lazy, it would keep every chunk of the cube in memory until the last one is read.
+    return map_pixels(_best_of_record, [curves, ghi], {"tilt": Output()})["tilt"].compute()
 
 
 def system_attrs(cube: xr.Dataset, settings: PvSettings, tilt: str | None = None) -> dict[str, Any]:

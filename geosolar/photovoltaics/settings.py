@@ -35,10 +35,15 @@ class PvSettings(Settings):
 
     tilt: float | Literal["optimal"] | None = Field(
         None,
+        examples=[30],
         description="Degrees from the horizontal, or 'optimal', as an atlas has it if left out.",
     )
     azimuth: float | None = Field(
-        None, ge=0, le=360, description="Degrees clockwise from north; the equator if left out."
+        None,
+        ge=0,
+        le=360,
+        examples=[180],
+        description="Degrees clockwise from north; the equator if left out.",
     )
     tracking: str = Field("fixed", description="'fixed', or 'one-axis' about a north–south axis.")
     max_angle: float = Field(60, gt=0, le=90, description="How far a tracker turns, in degrees.")
@@ -59,7 +64,9 @@ class PvSettings(Settings):
         0.14, description="Share lost to inverter, wiring, soiling and mismatch: 0.14 is 14%."
     )
     temperature: Path | None = Field(
-        None, description="Raster of mean air temperature: twelve monthly bands, or one."
+        None,
+        examples=["air_temperature.tif"],
+        description="Raster of mean air temperature: twelve monthly bands, or one.",
     )
 
     @field_validator(*_NAMES)

@@ -29,7 +29,12 @@ def means_at(lat, clearness=0.55, **shares):
 )
 def test_monthly_means_give_the_yield_of_their_synthetic_hours(means, system):
     layers = yield_layers(means, PvSettings(**system))
-    hours = pv(means, **(system or {"tilt": layers["optimal_tilt"]}), details=True)
+    # The clouds of one synthetic year favour mornings at one longitude and evenings at another.
+    around = means.isel(site=[0] * 4).assign_coords(
+        site=range(4), lon=("site", [-135, -45, 45, 135])
+    )
+    plane = system or {"tilt": layers["optimal_tilt"].item()}
+    hours = pv(around, **plane, details=True).mean("site")
     assert layers["pvout"].item() == pytest.approx(hours["power"].sum().item(), rel=0.012)
     assert layers["gti"].item() == pytest.approx(hours["gti"].sum().item() / 1000, rel=0.012)
     assert np.isfinite(layers["pvout_monthly"]).all()

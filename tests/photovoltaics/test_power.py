@@ -168,7 +168,9 @@ def test_daily_totals_go_through_hourly(make_site):
     site = make_site(every=1).isel(time=slice(24 * 40))
     from_days = pv(geosolar.totals(site, "day"))
     assert from_days.sizes["time"] == 24 * 40
-    assert from_days["power"].sum() == pytest.approx(pv(site)["power"].sum(), rel=0.04)
+    assert from_days["power"].values.sum() == pytest.approx(
+        pv(site)["power"].values.sum(), rel=0.04
+    )
 
 
 @pytest.mark.parametrize(
@@ -186,6 +188,15 @@ def test_daily_totals_go_through_hourly(make_site):
 def test_bad_options_are_named(make_site, options, message):
     with pytest.raises(InputError, match=message):
         pv(make_site(every=200), **options)
+
+
+def test_light_on_the_plane_is_not_transposed_again(make_site):
+    site = make_site()
+    whole = pv(site, 30, reflection=False, details=True)
+    plane = site.drop_vars("ghi").assign(gti=whole["gti"])
+    np.testing.assert_allclose(pv(plane, reflection=False)["power"], whole["power"], atol=1e-5)
+    with pytest.raises(InputError, match="slope 0"):
+        pv(plane, 45)
 
 
 def test_joules_taken_for_watts_are_refused(make_site):

@@ -36,7 +36,8 @@ def test_splits_match_pvlib(model):
     reference = getattr(pvlib.irradiance, model)
     expected = reference(ghi[:, 0], np.degrees(np.arccos(up[:, 0])), day, **air)["dni"]
     dni, _ = split(ghi, up, np.ones_like(up), extra.to_numpy(), np.array([1500]), model)
-    np.testing.assert_allclose(dni[:, 0], np.minimum(expected, (ghi / up)[:, 0]), atol=4)
+    # pvlib's DISC takes Kasten's air mass, which is a little different at low sun.
+    np.testing.assert_allclose(dni[:, 0], np.minimum(expected, (ghi / up)[:, 0]), rtol=0.01, atol=1)
 
 
 @pytest.mark.parametrize("model", SPLIT_MODELS)

@@ -46,7 +46,7 @@ def test_steps_and_stamps_may_differ_and_gaps_are_no_error():
     measured["ghi"][1000:1300] = np.nan
     scores = validate(1.1 * sky("15min", "instant"), measured)
     np.testing.assert_allclose(scores["nbias"], 0.1, atol=0.002)
-    assert scores["count"].sel(period=["day", "month"]).values.tolist() == [58, 2]
+    assert scores["count"].sel(period=["day", "month"]).values.tolist() == [59, 2]
     assert scores["measured_mean"].sel(period="day") == pytest.approx(7.5, abs=1)
 
 
