@@ -122,7 +122,6 @@ def regular_grid(bounds: tuple[float, float, float, float], resolution: float) -
 
 
 def _unproject(y: NDArray, x: NDArray, wkt: str) -> tuple[NDArray, NDArray]:
-    y, x = np.broadcast_arrays(y, x)
     lon, lat = Transformer.from_crs(_crs_from_wkt(wkt), WGS84, always_xy=True).transform(x, y)
     seen = np.isfinite(lat) & np.isfinite(lon)
     return np.where(seen, lat, np.nan), np.where(seen, lon, np.nan)
@@ -142,10 +141,16 @@ def latlon(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]
             raise InputError("The data have no position. Give --lat and --lon, or a CRS.")
         lat, lon = (xr.Variable(dim, data[dim].values.astype(float)) for dim in dims)
         if chunks:
-            lat, lon = lat.chunk({"y": chunks["y"]}), lon.chunk({"x": chunks["x"]})
-        if crs.is_geographic and not crs.is_derived:
-            lat, lon = lat + 0 * lon, lon + 0 * lat
+            import dask.array
+
+            axes = [
+                dask.array.from_array(v.values, (chunks[d],)) for v, d in ((lat, "y"), (lon, "x"))
+            ]
+            spread = dask.array.meshgrid(*axes, indexing="ij")
         else:
+            spread = np.meshgrid(lat.values, lon.values, indexing="ij")
+        lat, lon = (xr.Variable(dims, values) for values in spread)
+        if not crs.is_geographic or crs.is_derived:
             lat, lon = xr.apply_ufunc(
                 _unproject,
                 lat,

@@ -81,8 +81,12 @@ def staged(
                 _write_manifest(draft)
                 _carry_over_users_files(path, draft)
         except BaseException as error:
-            if not resume_key or isinstance(error, InputError):
+            is_input_error = isinstance(error, InputError)
+            refusal = None if is_input_error or not isinstance(error, Exception) else _refusal(work)
+            if not resume_key or is_input_error:
                 shutil.rmtree(work, ignore_errors=True)
+            if refusal is not None:
+                raise refusal from error
             raise
         key_file.unlink()
         if path.is_dir():
@@ -94,6 +98,18 @@ def staged(
                 previous.rename(path)
         shutil.rmtree(previous, ignore_errors=True)
         shutil.rmtree(work, ignore_errors=True)
+
+
+def _refusal(folder: Path) -> OSError | None:
+    """Why the disk takes no more, if so: GDAL and HDF5 hide that behind their own errors."""
+    probe = folder / ".probe"
+    try:
+        probe.write_bytes(os.urandom(1_000_000))
+    except OSError as error:
+        return error
+    finally:
+        probe.unlink(missing_ok=True)
+    return None
 
 
 @contextmanager

@@ -43,12 +43,14 @@ _ANGLE = re.compile(
     rf"(?:(?:\s*(?:deg|[°º˚d:])\s*|\s+|-){_NUMBER}(?:(?:\s*['′’´m:]\s*|\s+|-){_NUMBER})?)?"
     r"\s*(?:deg\b|[°º˚'′’´\"″”]*)\s*([a-z]*)\.?"
 )
+# Dashes, and the full-width forms of ASCII.
+_PLAIN_SIGNS = dict.fromkeys(map(ord, "−–—"), ord("-")) | {n + 0xFEE0: n for n in range(33, 127)}
 _MISSING_CODES = (-999, -9999, -999.9, -99.99, 9999)
 
 
 def parse_angle(text: str, axis: str) -> float:
     """Degrees north or east; a ``ValueError`` says what is wrong with the text."""
-    match = _ANGLE.fullmatch(re.sub("[−–—]", "-", text).lstrip("'").strip().lower())
+    match = _ANGLE.fullmatch(text.translate(_PLAIN_SIGNS).lstrip("'").strip().lower())
     if match is None:
         raise ValueError(f"is not a {axis}. Write it like -1.33, 1.33 W or 1°20′W.")
     before, sign, *parts, after = match.groups()

@@ -2,7 +2,6 @@
 
 import errno
 import itertools
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -59,32 +58,29 @@ def write_cog(layers: Sequence[xr.DataArray], path: Path, tags: Mapping[str, Any
         "interleave": "band",
         "bigtiff": "if_safer",
     }
-    try:
-        with rasterio.open(striped, "w", **profile) as raster:
-            raster.update_tags(**flat_attrs(tags))
-            raster.units = [band_tags.get("units", "") for _, band_tags in bands]
-            for number, (description, band_tags) in enumerate(bands, 1):
-                raster.set_band_description(number, description)
-                raster.update_tags(number, **band_tags)
-            _write_values(raster, layers, classes)
-        rasterio.shutil.copy(
-            striped,
-            path,
-            driver="COG",
-            compress="DEFLATE",
-            predictor="YES",
-            level=4,
-            blocksize=_BLOCK,
-            overview_resampling="NEAREST" if classes else "AVERAGE",
-            bigtiff="IF_SAFER",
-        )
-    except Exception as error:
-        # GDAL reports a full disk as just another write error.
-        if shutil.disk_usage(path.parent).free < 1_000_000:
-            raise OSError(errno.ENOSPC, "No space left on device") from error
-        raise
-    finally:
-        striped.unlink(missing_ok=True)
+    with rasterio.open(striped, "w", **profile) as raster:
+        raster.update_tags(**flat_attrs(tags))
+        raster.units = [band_tags.get("units", "") for _, band_tags in bands]
+        for number, (description, band_tags) in enumerate(bands, 1):
+            raster.set_band_description(number, description)
+            raster.update_tags(number, **band_tags)
+        _write_values(raster, layers, classes)
+    rasterio.shutil.copy(
+        striped,
+        path,
+        driver="COG",
+        compress="DEFLATE",
+        predictor="YES",
+        level=4,
+        blocksize=_BLOCK,
+        overview_resampling="NEAREST" if classes else "AVERAGE",
+        bigtiff="IF_SAFER",
+    )
+    # GDAL only logs a write that fails as it closes a file, so read the result back.
+    with rasterio.open(striped) as source, rasterio.open(path) as written:
+        if source.checksum(source.count) != written.checksum(written.count):
+            raise OSError(errno.EIO, "The file was not written whole", path.name)
+    striped.unlink()
 
 
 def _north_up(layer: xr.DataArray) -> xr.DataArray:

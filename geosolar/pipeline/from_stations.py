@@ -90,6 +90,11 @@ def fit_network(stations: xr.Dataset, area: Area, recipe: Recipe) -> Network:
             "The angstrom-mefti coefficients are for comparison only: they overstate Algeria's GHI "
             "by about a fifth, with steps between their latitude bands."
         )
+    if conversion.name in ("garg", "hussain"):
+        warn(
+            f"The {conversion.name} model was fitted in India, and reads 15–19% high in the "
+            "Netherlands. Check it against a pyranometer before relying on it."
+        )
     return Network(stations, usable, places, fit, climate, conversion, scores)
 
 

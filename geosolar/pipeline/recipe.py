@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from geosolar._version import FORMAT_VERSION
-from geosolar.core.errors import InputError, about, suggestion
+from geosolar.core.errors import InputError, about, suggestion, warn
 from geosolar.core.settings import Settings
 from geosolar.io.decoding import decode, read_bytes
 from geosolar.io.provenance import is_url
@@ -137,7 +137,10 @@ def find_recipe(recipe: str | Path) -> Path:
 def load_recipe(recipe: str | Path) -> Recipe:
     path = find_recipe(recipe)
     with about(path):
-        text = decode(read_bytes(path))[0].replace("\r\n", "\n").replace("\r", "\n")
+        text, code_page = decode(read_bytes(path))
+        if code_page:
+            warn(f"{path} is not UTF-8, and is read as {code_page}. Check its accents on the maps.")
+        text = "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
         try:
             loaded = Recipe.checked(tomllib.loads(text))
         except tomllib.TOMLDecodeError as error:

@@ -16,6 +16,9 @@ from geosolar.radiation.atmosphere import (
 )
 from geosolar.radiation.sun import DNI_EXTRA, lazy_track, sun_vectors
 
+# From about 4,000 m, the formula would pass more light than arrives above the air.
+_HIGHEST_CLEARNESS = 0.95
+
 
 def relative_airmass(cos_zenith: NDArray) -> NDArray:
     """Young (1994), which takes the geometric zenith angle and needs no trigonometry."""
@@ -37,7 +40,8 @@ def ineichen_ghi(
     airmass = relative_airmass(cos_zenith) * pressure_ratio(elevation)
     thickness = np.exp(-elevation / 8000) + np.exp(-elevation / 1250) * (turbidity - 1)
     transmittance = np.exp(-(3.92e-5 * elevation + 0.0387) * airmass * thickness)
-    return (5.09e-5 * elevation + 0.868) * dni_extra * np.maximum(cos_zenith, 0) * transmittance
+    clearness = np.minimum((5.09e-5 * elevation + 0.868) * transmittance, _HIGHEST_CLEARNESS)
+    return clearness * dni_extra * np.maximum(cos_zenith, 0)
 
 
 def _kernel(
