@@ -56,8 +56,6 @@ def ineichen(
 ) -> Irradiances:
     """Ineichen and Perez (2002)."""
     ghi = ineichen_ghi(cos_zenith, dni_extra, turbidity, elevation)
-    # The gain with height is linear, and passes the irradiance above the air over Tibet.
-    ghi = np.minimum(ghi, 0.95 * dni_extra * np.maximum(cos_zenith, 0))
     airmass = relative_airmass(cos_zenith) * pressure_ratio(elevation)
     thinning = np.exp(-elevation / 8000)
     beam = (0.664 + 0.163 / thinning) * dni_extra * np.exp(-0.09 * airmass * (turbidity - 1))
