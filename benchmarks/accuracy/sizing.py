@@ -46,12 +46,14 @@ def against_brute_force(cube: xr.Dataset, design: xr.Dataset) -> tuple[float, fl
     The cost is convex, so the least nearby is the least of all.
     """
     terms = as_catalogue("example")
-    scale = np.concatenate([[1.0, 0.7, 0.8, 1.25, 1.4], np.geomspace(0.88, 1.12, 48)])
-    pv, kwh = np.meshgrid(design["pv_kwp"].item() * scale, design["battery_kwh"].item() * scale)
-    losses = plain_loss(hourly_power(cube), pv, kwh)
+    scale = np.sort(np.r_[0.6, 0.8, 1.0, 1.25, 1.6, np.geomspace(0.88, 1.12, 40)])
+    pv, kwh = design["pv_kwp"].item() * scale, design["battery_kwh"].item() * scale
+    losses = plain_loss(hourly_power(cube), *np.meshgrid(pv, kwh, indexing="ij"))
+    # The loss is convex too, so a battery interpolated between two of the grid's meets the target.
+    least_kwh = np.array([np.interp(-TARGET, -row, kwh, right=np.inf) for row in losses])
     costs = pv * yearly_price_of_kwp(terms.panels[0], terms)
-    costs += kwh * yearly_price_of_kwh(terms.batteries[0], terms)
-    return losses[0, 0], design["annual_cost"].item() / costs[losses <= TARGET].min()
+    costs += least_kwh * yearly_price_of_kwh(terms.batteries[0], terms)
+    return losses[scale == 1, scale == 1].item(), design["annual_cost"].item() / costs.min()
 
 
 def from_monthly_means(cube: xr.Dataset, seed: int = 0) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def _point(sun: NDArray, load: NDArray, pv: NDArray, least_cost: NDArray) -> NDA
     battery = np.maximum((least_cost - OFFER.pv_price * pv) / OFFER.battery_price * (1 - 1e-6), 0)
     trade, active = np.zeros(pv.size), np.arange(pv.size)
     while active.size:
-        excess, by_pv, by_battery = _excess(sun[:, active], load, pv[active], battery[active])
+        excess, by_pv, by_battery = _excess(sun.take(active, 1), load, pv[active], battery[active])
         battery[active[(excess > 1e-9) & (by_battery == 0)]] = np.inf
         moves = (excess > 1e-9) & (by_battery < 0)
         active = active[moves]
@@ -75,7 +75,7 @@ def numpy_least_cost(power: NDArray) -> NDArray:
     with np.errstate(invalid="ignore"):
         while active.size:
             bound = np.maximum(_tangent(low, pv), _tangent(high, pv))
-            point = _point(sun[:, active], load, pv[active], bound[active])
+            point = _point(sun.take(active, 1), load, pv[active], bound[active])
             falls = point[2] < 0
             low[:, active[falls]], high[:, active[~falls]] = point[:, falls], point[:, ~falls]
             crossing = low[0] + (low[1] - _tangent(high, low[0])) / (high[2] - low[2])

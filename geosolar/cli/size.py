@@ -232,7 +232,7 @@ def _print_system(system: dict[str, float], attrs: dict[str, Any]) -> None:
     tilt = f" at a tilt of {system['tilt']:.1f}°" if "tilt" in system else ""
     worst = ""
     if system["worst_year_llp"] >= 0:
-        year = f", {system['worst_year']:.0f}" if system["worst_year"] > 0 else ""
+        year = f", {system['worst_year']:.0f}" if "worst_year" in system else ""
         worst = f"; {system['worst_year_llp']:.2%} in the worst year{year}"
     panels, batteries = (f"{system[name]:,.0f} ×" for name in ("panels", "batteries"))
     say(f"Panels        {system['pv_kwp']:,.3f} kWp{tilt}; met by {panels} {panel}")
@@ -247,6 +247,8 @@ def _print_system(system: dict[str, float], attrs: dict[str, Any]) -> None:
 
 
 def _print_basis(result: "xr.Dataset") -> None:
+    days, months = result.attrs["record_days"], result.attrs["record_months"]
+    say(f"Record: {days:,.0f} days, covering {months} of the 12 months")
     say(f"Catalogue: {result.attrs['catalogue']}")
     if "simulated" in result.attrs:
         say(f"Simulated: {result.attrs['simulated']}")

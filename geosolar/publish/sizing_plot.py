@@ -29,7 +29,7 @@ def plot_sizing(result: xr.Dataset, path: Path, *, overwrite: bool = False) -> N
         notes = [
             f"{result.attrs['daily_load_kwh']:.4g} kWh a day, {result.attrs['load_profile']} load",
             f"target {100 * result.attrs['llp_target']:g}% loss of load",
-            f"{result.attrs['start_charge']} start",
+            f"{result.attrs['record_days']:,.0f} days, {result.attrs['start_charge']} start",
             f"catalogue: {result.attrs['catalogue']}",
         ]
         if "simulated" in result.attrs:

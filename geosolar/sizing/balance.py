@@ -63,7 +63,7 @@ def prepare(sun: NDArray, load: NDArray, rules: Rules, least_pv: float) -> Balan
     """
     sun_so_far, load_so_far = np.empty(sun.size + 1), np.empty(sun.size + 1)
     sun_so_far[0] = load_so_far[0] = 0.0
-    joined, suns, loads, last_kind = np.uint64(0), 0.0, 0.0, 0
+    joined, suns, loads, last_kind = np.uint64(0), 0.0, 0.0, np.int64(0)
     for step in range(sun.size):
         if math.isnan(sun[step]):
             continue

@@ -18,7 +18,7 @@ def subtractive_centres(points: NDArray) -> NDArray:
 
     The potentials are summed over a fine histogram, whose cost does not grow with the record.
     """
-    counts, edges, _ = np.histogram2d(*points.T, bins=_BINS, range=[(0, 1), (0, 1)])
+    counts, (edges, _) = np.histogramdd(points, _BINS, [(0, 1), (0, 1)])
     middles = (edges[:-1] + edges[1:]) / 2
     nearness = np.exp(-4 * np.subtract.outer(middles, middles) ** 2 / _RADIUS**2)
     potential = (nearness @ counts @ nearness)[counts > 0]

@@ -52,9 +52,9 @@ def review(result: xr.Dataset) -> None:
     if (none := np.isnan(losses)).any():
         hint = " Try --start-charge cyclic." if result.attrs["start_charge"] == "empty" else ""
         warn(
-            f"No system meets the target of {100 * target:g}%{where(none)}, with up to {MAX_PV:g} "
-            f"kWp and {MAX_BATTERY:g} kWh for each kWh of daily load: meets_target is 0 there and "
-            f"the sizes are empty.{hint}"
+            f"No system meets the target of {100 * target:g}%{where(none)} short of the limits, "
+            f"{MAX_PV:g} kWp and {MAX_BATTERY:g} kWh for each kWh of daily load: meets_target is 0 "
+            f"and the sizes are empty.{hint}"
         )
     if "cluster_llp" in result and (missed := (values["meets_target"] == 0) & ~none).any():
         warn(

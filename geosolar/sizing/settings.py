@@ -26,6 +26,7 @@ class SizingSettings(Settings):
 
     daily_load_kwh: float | None = Field(
         None,
+        examples=[5],
         ge=1e-6,
         le=1e9,
         description=f"Mean load a day; if left out, the load file's, or {ATLAS_DAILY_LOAD_KWH:g}.",
@@ -33,25 +34,47 @@ class SizingSettings(Settings):
     llp: float = Field(0.01, description="Share of the load that may go unserved: 0.01 is 1%.")
     load_profile: str = Field("flat", description="flat, daytime, evening or night.")
     load_file: Path | None = Field(
-        None, description="CSV of the load in each hour of a day or a year, for load_profile."
+        None,
+        examples=["load.csv"],
+        description="CSV of the load in each hour of a day or a year, for load_profile.",
     )
     load_tz: str | None = Field(
-        None, description="Time zone of the load's hours; local mean solar time if left out."
+        None,
+        examples=["Africa/Algiers"],
+        description="Time zone of the load's hours; local mean solar time if left out.",
     )
     catalogue: str = Field("example", description="Equipment and prices: example or thesis.")
     catalogue_file: Path | None = Field(
-        None, description="Your own catalogue; 'geosolar size --show-catalogue example' is a start."
+        None,
+        examples=["prices.toml"],
+        description="Your own catalogue; 'geosolar size --show-catalogue example' is a start.",
     )
-    panel: str | None = Field(None, description="Use only the catalogue's panel of this name.")
-    battery: str | None = Field(None, description="Use only the catalogue's battery of this name.")
+    panel: str | None = Field(
+        None, examples=["mono-400"], description="Use only the catalogue's panel of this name."
+    )
+    battery: str | None = Field(
+        None, examples=["lfp-2.56"], description="Use only the catalogue's battery of this name."
+    )
     charge_efficiency: float | None = Field(
-        None, ge=0.3, le=1, description="Replaces that of the catalogue's batteries."
+        None,
+        examples=[0.95],
+        ge=0.3,
+        le=1,
+        description="Replaces that of the catalogue's batteries.",
     )
     discharge_efficiency: float | None = Field(
-        None, ge=0.3, le=1, description="Replaces that of the catalogue's batteries."
+        None,
+        examples=[0.95],
+        ge=0.3,
+        le=1,
+        description="Replaces that of the catalogue's batteries.",
     )
     depth_of_discharge: float | None = Field(
-        None, ge=0.05, le=1, description="Replaces that of the catalogue's batteries."
+        None,
+        examples=[0.9],
+        ge=0.05,
+        le=1,
+        description="Replaces that of the catalogue's batteries.",
     )
     whole_units: bool = Field(False, description="Search in whole panels and batteries.")
     start_charge: str = Field(
@@ -62,7 +85,11 @@ class SizingSettings(Settings):
         "chronological", description="chronological, or classification: the dimmest hours alone."
     )
     years: int | None = Field(
-        None, ge=1, le=50, description="Synthetic years to make from monthly means."
+        None,
+        examples=[3],
+        ge=1,
+        le=50,
+        description="Synthetic years made from monthly means; 3 if left out.",
     )
     seed: int = Field(0, ge=0, lt=2**32, description="Seed of the random draws.")
 

@@ -67,10 +67,12 @@ def supply_of(
     cube = with_ghi(cube)
     if not {"time", "month"} & set(cube["ghi"].dims):
         raise InputError("'ghi' is one map, which hides the seasons. Give twelve monthly means.")
-    if is_climatology and is_grid(cube) and np.array_equal(cube["month"], MONTHS):
-        return _from_synthetic_years(cube, system, years or SYNTHETIC_YEARS, seed)
     if is_climatology:
-        hours = hourly(cube, years=years or SYNTHETIC_YEARS, seed=seed)
+        is_whole = np.array_equal(cube["month"], MONTHS)
+        years = years or (SYNTHETIC_YEARS if is_whole else 1)
+        if is_whole and is_grid(cube):
+            return _from_synthetic_years(cube, system, years, seed)
+        hours = hourly(cube, years=years, seed=seed)
         cube = hours if {"dni", "dhi"} & set(cube.data_vars) else hours.drop_vars(["dni", "dhi"])
     cube = as_hours(cube, seed)
     if is_grid(cube) and not spatial_chunks(cube):
@@ -83,13 +85,14 @@ def _has_power(cube: xr.Dataset, system: PvSettings) -> bool:
     """Whether to size on the cube's own ``power``, and not on its irradiance."""
     if "power" not in cube.data_vars:
         return False
+    is_default = system == PvSettings.checked({})
     unit = str(cube["power"].attrs.get("units", "1"))
     is_per_kwp = unit.lower().replace(" ", "") in _PER_KWP
     if "ghi" in cube.data_vars:
-        return is_per_kwp and "units" in cube["power"].attrs and system == PvSettings()
+        return is_per_kwp and "units" in cube["power"].attrs and is_default
     if not is_per_kwp or "time" not in cube["power"].dims:
         raise InputError(f"'power' must be a time series in kW per kWp; its unit is {unit}.")
-    if system != PvSettings():
+    if not is_default:
         warn("The input is PV power already, so its tilt, azimuth and losses stay as they are.")
     return True
 

@@ -289,3 +289,11 @@ def test_a_long_grid_goes_through_a_scratch_store(power_grid, cli, tmp_path, mon
     assert cli("size", tmp_path / "pv.zarr", "--daily-load-kwh", 5, *outputs).status == 0
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "s.nc")["pv_kwp"], expected)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["pv.zarr", "s.nc", "s.png"]
+
+
+def test_the_command_labels_what_it_sizes_from_monthly_means(cli, tmp_path):
+    geosolar.write(site_cube({"ghi": MEANS}, 32.0, 3.0), tmp_path / "means.nc")
+    outcome = cli("size", tmp_path / "means.nc", "--daily-load-kwh", 5, "-o", tmp_path / "s.json")
+    assert outcome.status == 0 and "Simulated: synthetic weather" in outcome.out
+    system = json.loads((tmp_path / "s.json").read_text())
+    assert "simulated" in system and "worst_year" not in system and system["worst_year_llp"] > 0.01
