@@ -78,6 +78,8 @@ class _Press:
     def _painter(self, layer: ShownLayer, km_per_inch: float) -> Painter:
         left, right, bottom, top = self.view.extent
         pixels = round(max(right - left, top - bottom) / km_per_inch * DPI)
+        # One that is a little too fine serves as well, and placing the pixels is slow.
+        pixels = next((made for made in self._painters if pixels <= made < 1.3 * pixels), pixels)
         if pixels not in self._painters:
             shape = layer.bands.shape[1:]
             self._painters[pixels] = Painter(self.view, layer.transform, shape, pixels)

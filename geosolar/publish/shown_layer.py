@@ -102,6 +102,10 @@ def shown_layers(content: AtlasContent) -> list[ShownLayer]:
             names = dict(zip(content.zones["zone"], content.zones["name"], strict=True))
             names = {code: plain_text(text) for code, text in names.items()}
             layer = replace(layer, legend=layer.legend.renamed(names))
+        criteria = content.report.get("screening", {}).get("criteria", [])
+        if name == "eligible" and criteria:
+            reasons = "; ".join(plain_text(criterion["description"]) for criterion in criteria)
+            layer = replace(layer, comment=f"Excluded: {reasons}.")
         shown.append(layer.coarsened(math.ceil(math.sqrt(layer.bands[0].size / MAX_SHOWN_CELLS))))
     return shown
 

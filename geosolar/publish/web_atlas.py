@@ -21,7 +21,7 @@ from geosolar.publish.web_places import places
 # Leaves 3 MB of a 15 MB page to outlines, tables and the viewer.
 MAX_GRID_BYTES = 12_000_000
 _SCRIPTS = ("page.js", "grid.js", "place.js", "ranking.js", "about.js", "names.js", "map.js")
-_REPORTED = ("sources", "methods", "validation", "stations", "warnings")
+_REPORTED = ("sources", "methods", "validation", "stations", "screening", "warnings")
 
 
 def write_web_atlas(content: AtlasContent, layers: list[ShownLayer], path: Path) -> None:

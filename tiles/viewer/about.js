@@ -24,7 +24,7 @@ function stationsReport({ count, used, suspect = [] }) {
 }
 
 function buildAbout() {
-  const { sources = [], methods = {}, validation = [], stations, warnings = [] } = atlas.report;
+  const { sources = [], methods = {}, validation = [], stations, screening, warnings = [] } = atlas.report;
   const list = (items) => element("ul", {}, items.map((item) => element("li", {}, isolated(item))));
   const section = (title, present, content) =>
     Boolean(present) && element("section", {}, element("h2", {}, title), content);
@@ -35,6 +35,9 @@ function buildAbout() {
       ? plainTable(["Check", "Result"], validation.map((score) => [score.label, scoreText(score)]))
       : element("p", {}, "No validation is recorded for this atlas.")),
     section("Stations", stations, stations && stationsReport(stations)),
+    section("Excluded land", screening?.criteria?.length, plainTable(["Criterion", "Removes"],
+      (screening?.criteria ?? []).map(({ description, removed_km2 }) =>
+        [description, `${formatted(removed_km2, 0)} km²`]))),
     section("Methods", Object.keys(methods).length, element("dl", {},
       Object.entries(methods).map(([topic, text]) => [
         element("dt", {}, capitalised(topic.replaceAll("_", " "))),

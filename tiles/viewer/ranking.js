@@ -43,11 +43,14 @@ function rankingTable({ columns, rows }, noun, onChoice) {
 
 function buildRanking(onChoice) {
   const { regions, sites, siteCount } = atlas;
+  const resource = atlas.layers.find(({ name }) => name === atlas.report.screening?.resource);
   const advice = "Click a heading to sort, or a name to see it on the map.";
   show(byId("ranking-page"),
     regions.rows.length > 0 && element("section", { id: "regions" },
       element("h2", {}, "Regions"),
-      element("p", { class: "muted" }, `Layers are means over each region’s area. ${advice}`),
+      element("p", { class: "muted" },
+        resource && `Ranked by the ${resource.title} of their eligible land. `,
+        `The layers’ columns are means over the whole region. ${advice}`),
       rankingTable(regions, "Region", onChoice)),
     sites.rows.length > 0 && element("section", { id: "sites" },
       element("h2", {}, "Candidate sites"),
