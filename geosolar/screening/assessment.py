@@ -90,7 +90,7 @@ def assess(
         **{f"removed_{c.name}_km2": land.removed[:-1, n] for n, c in enumerate(criteria)},
     }
     table = _inserted(regions, "covered_km2", by_region)
-    table["rank"] = ranks(land.resource_mean[:-1])
+    table["rank"] = ranks(land.resource_mean[:-1], regions["rank"].to_numpy())
 
     found, count = sites.candidate_sites(land.site_runs, grid, atlas, near, settings)
     if land.eligible[-1] > 0 and not count:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geosolar.core.errors import InputError, suggestion, warn
 from geosolar.core.grid import WGS84, band_area_km2, transform_of
@@ -68,10 +68,11 @@ def region_statistics(
     return gpd.GeoDataFrame(table | columns, geometry=outlines, crs=WGS84)
 
 
-def ranks(scores: Iterable[float]) -> NDArray:
-    """1 for the highest score; equal scores keep their order, and NaN comes last."""
-    rounded = pd.Series(scores, dtype=np.float32)
-    return rounded.rank(method="first", ascending=False, na_option="bottom").to_numpy(int)
+def ranks(scores: ArrayLike, otherwise: NDArray | None = None) -> NDArray:
+    """1 for the highest score, and NaN last; equals go by the ranks ``otherwise``, or in order."""
+    lowest_first = -np.asarray(scores, np.float32)
+    order = np.lexsort((lowest_first,) if otherwise is None else (otherwise, lowest_first))
+    return np.argsort(order) + 1
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

@@ -68,10 +68,10 @@ def patches(runs: NDArray, band_height: int | None = None) -> NDArray:
 
 
 def polygons_of(runs: NDArray, patch: NDArray, transform: Affine) -> NDArray:
-    """A valid polygon for each patch, in the order of their numbers."""
+    """A valid polygon for each patch, in the order of their numbers; its runs in reading order."""
     if not len(runs):
         return np.empty(0, object)
-    order = np.lexsort((runs[:, 1], runs[:, 0], patch))
+    order = np.argsort(patch, kind="stable")
     runs, patch = runs[order], np.unique(patch[order], return_inverse=True)[1]
     # An outline goes down each run's left side and up its right side.
     right = np.tile([0, 1], len(runs))
@@ -79,7 +79,9 @@ def polygons_of(runs: NDArray, patch: NDArray, transform: Affine) -> NDArray:
     entry_y, exit_y = row + right, row + 1 - right
     # Along a grid line, the ends of these sides pair up in order: one leaves and one enters.
     # Left sides come first at a shared corner, which makes a pinched-off gap a hole of its own.
-    ends = np.lexsort((np.tile(2 * x + right, 2), np.r_[exit_y, entry_y], np.tile(owner, 2)))
+    line = 2 * x.max() + 2
+    places = np.r_[exit_y, entry_y] * line + np.tile(2 * x + right, 2)
+    ends = np.lexsort((places, np.tile(owner, 2)))
     pairs = np.sort(ends.reshape(-1, 2), axis=1)
     following = np.empty(x.size, int)
     following[pairs[:, 0]] = pairs[:, 1] - x.size

@@ -14,6 +14,7 @@ from geosolar.screening.runs import patches, runs_of
 
 # A site is made of cells at least this eligible, so that even a narrow road divides it.
 WHOLE_CELL = 0.999
+_FEW_RUNS = 10_000
 
 
 class PackedShare(NamedTuple):
@@ -118,10 +119,12 @@ class TileJob:
         return np.add.reduceat(by_row, first_rows).astype(np.float32)
 
     def _site_runs(self, share: NDArray) -> NDArray:
-        """Whole cells, without the patches that are too small and end within this tile."""
+        """Whole cells. To bound memory, a speckled tile drops its inner patches if too small."""
         tile = self.tile
         local = runs_of(share >= WHOLE_CELL)
         runs = local + np.array([tile.top, tile.left, tile.left])
+        if len(runs) < _FEW_RUNS:
+            return runs
         patch = patches(local)
         rows, starts, ends = local.T
         on_border = (rows == 0) | (rows == tile.height - 1) | (starts == 0) | (ends == tile.width)
@@ -139,6 +142,8 @@ class TileJob:
 
 
 def _packed(share: NDArray) -> PackedShare:
-    values = share.clip(0, 1).ravel()
+    values = share.ravel()
     starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1]
-    return PackedShare(values[starts], np.diff(starts, append=values.size).astype(np.int32))
+    return PackedShare(
+        values[starts].clip(0, 1), np.diff(starts, append=values.size).astype(np.int32)
+    )

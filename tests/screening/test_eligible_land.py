@@ -107,6 +107,13 @@ def test_each_cells_share_is_that_of_an_exact_overlay(atlas, frame):
     np.testing.assert_allclose(result["eligible_fine"], exact, atol=0.015)
 
 
+def test_regions_without_eligible_land_come_last_by_their_resource(atlas, frame):
+    bands = [box(2, south, 4, south + 0.5) for south in (32.5, 32, 31.5, 31)]
+    regions = frame(*bands, name=[*"ABCD"])
+    result = screen(atlas, regions, maximum={"ghi": 2010}, resolution=0.25)
+    assert "".join(result["region"].values) == "ADCB"
+
+
 def test_thresholds_and_land_without_values(atlas, frame, geodesic_km2):
     atlas = atlas.where(atlas["x"] > 2.5)
     with pytest.warns(GeosolarWarning, match="only part"):

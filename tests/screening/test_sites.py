@@ -34,6 +34,15 @@ def test_sites_join_across_tiles_and_regions_and_a_track_divides_them(frame, geo
     assert result["site_ghi_mean"][0] == pytest.approx(2400 - 12 * 20.5, 1e-4)
 
 
+def test_speckled_land_has_the_sites_that_scipy_finds(atlas, frame, raster):
+    free = np.random.default_rng(0).random((400, 400)) < 0.5
+    mask = raster("mask.tif", (~free).astype(np.uint8), Affine(0.005, 0, 2, 0, -0.005, 33))
+    result = screen(atlas, frame(box(2, 31, 4, 33)), exclude=mask, resolution=0.005, min_area=2.49)
+    # Nine cells make less than that area anywhere here, and ten more.
+    cells = np.bincount(ndimage.label(free)[0].ravel())[1:]
+    assert result.sizes["candidate"] == (cells >= 10).sum()
+
+
 def test_sites_keep_off_exclusions_and_within_their_limits(halves, geodesic_km2):
     job = random_job(halves, 100)
     result = screen(
