@@ -99,9 +99,17 @@ def command(
     system = {name: given[name] for name in PvSettings.model_fields if name != "temperature"}
     PvSettings.checked(system)
     with running(scheduler, workers, memory_limit):
-        site = {"lat": lat, "lon": lon, "elevation": elevation, "tz": tz, "stamp": stamp}
         with about(source):
-            cube = read(source, units=units, date_order=date_order, **site)
+            cube = read(
+                source,
+                lat=lat,
+                lon=lon,
+                elevation=elevation,
+                tz=tz,
+                stamp=stamp,
+                units=units,
+                date_order=date_order,
+            )
         with about(raster or "--temperature"):
             named = read_raster(raster).assign_attrs(source=raster) if raster else air
             cube = with_temperature(cube, named)

@@ -50,8 +50,16 @@ def command(
 
     period = choose(period, {name: name for name in (*MIN_COVERAGE, "climatology")}, "period")
     with running(scheduler, workers, memory_limit), about(source):
-        site = {"lat": lat, "lon": lon, "elevation": elevation, "tz": tz, "stamp": stamp}
-        cube = read(source, units=units, date_order=date_order, **site)
+        cube = read(
+            source,
+            lat=lat,
+            lon=lon,
+            elevation=elevation,
+            tz=tz,
+            stamp=stamp,
+            units=units,
+            date_order=date_order,
+        )
         if period == "climatology":
             result = monthly_climatology(cube, min_coverage=min_coverage)
         else:

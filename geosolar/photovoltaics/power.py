@@ -44,7 +44,7 @@ _RESULTS = {
 }
 _LONGEST_SHARP_STEP = 3 * HOUR
 _SHORT_CHUNK = 48
-_FLAT = {"tilt": 0, "azimuth": None, "model": "liu-jordan"}
+_FLAT: dict[str, Any] = {"tilt": 0, "azimuth": None, "model": "liu-jordan"}
 _ON_A_PLANE = (
     "The input has 'gti', irradiance on a tilted plane, and no 'ghi'. That gives the PV power of "
     "this plane at these steps, and nothing else. Give horizontal irradiance: from PVGIS, slope 0."
@@ -117,7 +117,7 @@ def _is_horizontal(cube: xr.Dataset) -> bool:
 
 
 def _from_plane(cube: xr.Dataset, settings: PvSettings, details: bool) -> xr.Dataset:
-    """Light that is on the array's plane already passes the chain as diffuse light on a flat one."""
+    """Light already on the array passes the chain as diffuse light on a flat plane."""
     gti = cube["gti"]
     own = {name: gti.attrs.get(name) for name in ("tilt", "azimuth")}
     turned = any(getattr(settings, name) not in (None, angle) for name, angle in own.items())
@@ -140,7 +140,7 @@ def _in_long_chunks(cube: xr.Dataset) -> xr.Dataset:
 
 def _kernel(*arrays: NDArray, names: list[str], settings: PvSettings, **options: Any) -> Any:
     *series, steps, plant = arrays
-    weather = dict(zip(names, series, strict=True))
+    weather: dict[str, Any] = dict(zip(names, series, strict=True))
     _check_light(weather["ghi"])
     if "temp_air" in weather:
         check_air(weather["temp_air"])

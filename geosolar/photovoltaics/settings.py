@@ -34,37 +34,51 @@ class PvSettings(Settings):
     """The recipe's ``[pv]`` section, and the options of ``pv``."""
 
     tilt: float | Literal["optimal"] | None = Field(
-        None,
+        default=None,
         examples=[30],
         description="Degrees from the horizontal, or 'optimal', as an atlas has it if left out.",
     )
     azimuth: float | None = Field(
-        None,
+        default=None,
         ge=0,
         le=360,
         examples=[180],
         description="Degrees clockwise from north; the equator if left out.",
     )
-    tracking: str = Field("fixed", description="'fixed', or 'one-axis' about a north–south axis.")
-    max_angle: float = Field(60, gt=0, le=90, description="How far a tracker turns, in degrees.")
+    tracking: str = Field(
+        default="fixed", description="'fixed', or 'one-axis' about a north–south axis."
+    )
+    max_angle: float = Field(
+        default=60, gt=0, le=90, description="How far a tracker turns, in degrees."
+    )
     ground_cover: float = Field(
-        0.35, ge=0, lt=1, description="Tracker width over row spacing; 0 for no backtracking."
+        default=0.35,
+        ge=0,
+        lt=1,
+        description="Tracker width over row spacing; 0 for no backtracking.",
     )
     model: str = Field(
-        "perez", description="Sky: perez, hay-davies, temps-coulson or liu-jordan (isotropic)."
+        default="perez",
+        description="Sky: perez, hay-davies, temps-coulson or liu-jordan (isotropic).",
     )
     split: str = Field(
-        DEFAULT_SPLIT, description="Diffuse split if none is measured: disc-erbs, disc or erbs."
+        default=DEFAULT_SPLIT,
+        description="Diffuse split if none is measured: disc-erbs, disc or erbs.",
     )
-    albedo: float = Field(0.2, ge=0, le=1, description="Share of light that the ground reflects.")
-    reflection: bool = Field(True, description="Whether the glass loses light at grazing angles.")
-    module: str = Field("csi", description="Module: csi, csi-2010, cis, cdte or pvwatts.")
-    mounting: str = Field("open-rack", description="Cooling: open-rack, roof or sheltered.")
+    albedo: float = Field(
+        default=0.2, ge=0, le=1, description="Share of light that the ground reflects."
+    )
+    reflection: bool = Field(
+        default=True, description="Whether the glass loses light at grazing angles."
+    )
+    module: str = Field(default="csi", description="Module: csi, csi-2010, cis, cdte or pvwatts.")
+    mounting: str = Field(default="open-rack", description="Cooling: open-rack, roof or sheltered.")
     losses: float = Field(
-        0.14, description="Share lost to inverter, wiring, soiling and mismatch: 0.14 is 14%."
+        default=0.14,
+        description="Share lost to inverter, wiring, soiling and mismatch: 0.14 is 14%.",
     )
     temperature: Path | None = Field(
-        None,
+        default=None,
         examples=["air_temperature.tif"],
         description="Raster of mean air temperature: twelve monthly bands, or one.",
     )

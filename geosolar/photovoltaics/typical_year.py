@@ -6,7 +6,7 @@ temperature, wind and a given diffuse share each shift the result almost linearl
 as one variant each. The lattice is the same for every chunk, which leaves no seams.
 """
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,8 +47,8 @@ def _table(degrees: int, south: bool, settings: PvSettings) -> NDArray[np.float3
     lit = sunlit[:, 0] > 0
     ghi = synthetic_ghi(means, lat, lon, weather, elevation)[lit]
     track, middles = track[lit], middles[lit]
-    sun = (np.broadcast_to(part[lit], ghi.shape) for part in (up, sunlit))
-    dni = split(ghi, *sun, track[:, DNI_EXTRA], elevation, settings.split)[0]
+    up, sunlit = (np.broadcast_to(part[lit], ghi.shape) for part in (up, sunlit))
+    dni = split(ghi, up, sunlit, track[:, DNI_EXTRA], elevation, settings.split)[0]
     dni[:, variant == _HAZY] *= _HAZY_BEAM
     wind = np.broadcast_to((variant != _CALM) * USUAL_WIND, ghi.shape)
     air = np.tile(np.where(variant == _HOT, _HOT_AIR, _BASE_AIR), (12, 1))
@@ -77,12 +77,13 @@ def _interpolate(ghi: NDArray, lat: NDArray, settings: PvSettings) -> NDArray:
         ]
     )
     right, poleward, months = column - left, abs(lat) - degrees, np.arange(12)[:, None]
-    return sum(
+    corners = [
         tables[band, row, months, left + more]
         * (across * along).astype(np.float32)[..., None, None]
         for row, across in enumerate((1 - poleward, poleward))
         for more, along in enumerate((1 - right, right))
-    )
+    ]
+    return reduce(np.add, corners)
 
 
 def typical_means(

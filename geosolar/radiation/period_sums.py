@@ -10,7 +10,7 @@ from functools import partial
 import numba
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from geosolar.core.blocks import Output, map_pixels
 from geosolar.core.grid import latlon, spatial_chunks, spatial_dims
@@ -38,8 +38,8 @@ _BLOCK_VALUES = 16_000_000
 _PIECE_VALUES = 250_000
 
 
-def _seconds(times: NDArray) -> NDArray[np.float64]:
-    return (times - _EPOCH) / SECOND
+def _seconds(times: ArrayLike) -> NDArray[np.float64]:
+    return (np.asarray(times) - _EPOCH) / SECOND
 
 
 def is_by_days(cube: xr.Dataset) -> bool:

@@ -16,11 +16,12 @@ from numpy import float32 as f32
 
 # Fused multiply-add only. The other fast-math flags assume that there is no NaN, or let the
 # vector and the scalar end of a loop round differently, so that chunks would change results.
-_OPTIONS = {"nogil": True, "cache": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS: Any = {"nogil": True, "cache": True, "fastmath": {"contract"}, "error_model": "numpy"}
 compiled = numba.njit(**_OPTIONS)
 # These allocate nothing, and so go without the atomic counting of references to their arrays.
-in_place = numba.njit(_nrt=False, **_OPTIONS)
-inlined = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
+_UNCOUNTED: Any = _OPTIONS | {"_nrt": False}
+in_place = numba.njit(**_UNCOUNTED)
+inlined = numba.njit(forceinline=True, **_UNCOUNTED)
 
 ZERO, HALF, ONE, PI, NAN = f32(0), f32(0.5), f32(1), f32(math.pi), f32(math.nan)
 _LN_2, _ROOT_HALF_BITS = f32(math.log(2)), int(f32(math.sqrt(0.5)).view(np.int32))
@@ -74,8 +75,7 @@ def _staircase(builder: Any, x: Any, edges: list, levels: list) -> Any:
     return chosen
 
 
-@intrinsic
-def prefetch(context: Any, address: Any) -> tuple:
+def _prefetch(context: Any, address: Any) -> tuple:
     """Ask for the cache line at an address, which is only ever a hint."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: list) -> None:
@@ -85,6 +85,9 @@ def prefetch(context: Any, address: Any) -> tuple:
         builder.call(hint, [builder.inttoptr(arguments[0], voidptr_t), reading, keep, data])
 
     return numba.void(address), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 @inlined

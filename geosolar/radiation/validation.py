@@ -1,5 +1,7 @@
 """Score an estimate against measurements, by hour, day and month."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -221,8 +223,8 @@ def score_pairs(pairs: Pairs) -> xr.Dataset:
     """The result of ``validate``, from that of ``pair_up``."""
     first = next(iter(pairs.values()))
     pooled = [_scores(pair) for pair in pairs.values()]
-    tables = {"": (("period",), np.array(pooled))}
-    coords = {
+    tables: dict[str, Any] = {"": (("period",), np.array(pooled))}
+    coords: dict[str, Any] = {
         "period": list(pairs),
         "unit": ("period", [pair.attrs["units"] for pair in pairs.values()]),
     }
