@@ -20,8 +20,14 @@ BANGKOK = {"lat": 13.74, "lon": 100.53, "tz": "+07:00", "stamp": "instant"}
 
 def hourly_scores(estimate: xr.DataArray, measured: xr.DataArray) -> dict[str, float]:
     """Of one site's hourly means, with the sun above 10°."""
-    columns = {"estimate": estimate, "measured": measured, "sun": sun_position(estimate)["cos_zenith"]}
-    table = pd.DataFrame({name: values.isel(site=0).to_series() for name, values in columns.items()})
+    columns = {
+        "estimate": estimate,
+        "measured": measured,
+        "sun": sun_position(estimate)["cos_zenith"],
+    }
+    table = pd.DataFrame(
+        {name: values.isel(site=0).to_series() for name, values in columns.items()}
+    )
     hours = table.dropna().resample("h").mean()
     hours = hours[hours["sun"] > LOW_SUN_COSINE]
     return scores(hours["estimate"], hours["measured"])
@@ -38,13 +44,18 @@ def bangkok() -> list[Target]:
     found = {name: hourly_scores(run.cube["ghi"], ground["ghi"]) for name, run in runs.items()}
     references = runs["robust"].references
     months = [
-        irradiance(images, references=references, ground=ground.where(ground["time"].dt.month != month))["ghi"]
+        irradiance(
+            images, references=references, ground=ground.where(ground["time"].dt.month != month)
+        )["ghi"]
         .isel(time=images["time"].dt.month == month)
         .compute()
         for month in np.unique(images["time"].dt.month)
     ]
     adapted = hourly_scores(xr.concat(months, "time").sortby("time"), ground["ghi"])
-    rows = [*(_row(f"`{name}`", own) for name, own in found.items()), _row("adapted, each month left out", adapted)]
+    rows = [
+        *(_row(f"`{name}`", own) for name, own in found.items()),
+        _row("adapted, each month left out", adapted),
+    ]
     print_markdown("Bangkok, 2023", ["Method", "Hourly nRMSE", "Bias", "Hours"], rows)
     return [
         Target("Bangkok hourly nRMSE, no ground data", found["robust"]["nrmse"], at_most=0.21),
@@ -62,7 +73,9 @@ def thailand() -> list[Target]:
     at = {name: xr.DataArray(rows[name].to_numpy()) for name in ("time", "site")}
     plain = retrieve(images)
     left_out = [
-        irradiance(images, references=plain.references, ground=ground.drop_sel(site=site))["ghi"].sel(site=[site]).compute()
+        irradiance(images, references=plain.references, ground=ground.drop_sel(site=site))["ghi"]
+        .sel(site=[site])
+        .compute()
         for site in images["site"].values
     ]
     found = {
@@ -83,22 +96,31 @@ def desert_rock() -> list[Target]:
     folder = FOLDER / "desert_rock"
     site = {"lat": 36.624, "lon": -116.019, "elevation": 1007, "tz": "UTC", "satellite_lon": -75.2}
     images = read_images(folder / "dra_c02.csv", variable="1x1", **site)
-    days = pd.read_csv(folder / "clear_days_surfrad_2019.csv", index_col="date", parse_dates=True)["dra"]
+    days = pd.read_csv(folder / "clear_days_surfrad_2019.csv", index_col="date", parse_dates=True)[
+        "dra"
+    ]
     published = pd.read_csv(folder / "c02_ci_30.csv", index_col="time", parse_dates=True)["ci_1"]
     times = images.indexes["time"]
     is_up = sun_position(images)["cos_zenith"].values[:, 0] > LOW_SUN_COSINE
     is_clear = days.reindex((times - pd.Timedelta(hours=8)).floor("D")).to_numpy() == 2
     found = {}
     for name in METHODS:
-        index = pd.Series(irradiance(images, method=name)["clear_sky_index"].values[:, 0], times.round("5min"))
+        index = pd.Series(
+            irradiance(images, method=name)["clear_sky_index"].values[:, 0], times.round("5min")
+        )
         others = index[is_up & ~is_clear].groupby(level=0).mean()
         found[name] = (index[is_up & is_clear].mean(), others.corr(1 - published))
-    rows = [[f"`{name}`", f"{mean:.3f}", f"{agreement:.3f}"] for name, (mean, agreement) in found.items()]
+    rows = [
+        [f"`{name}`", f"{mean:.3f}", f"{agreement:.3f}"]
+        for name, (mean, agreement) in found.items()
+    ]
     headers = ["Method", "Mean index on clear days", "Correlation on other days"]
     print_markdown("Desert Rock, January to May 2019", headers, rows)
     return [
         Target("Desert Rock clear-sky index on clear days", found["robust"][0], at_least=0.97),
-        Target("Desert Rock correlation with the published index", found["robust"][1], at_least=0.9),
+        Target(
+            "Desert Rock correlation with the published index", found["robust"][1], at_least=0.9
+        ),
     ]
 
 

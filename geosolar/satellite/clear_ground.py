@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from geosolar.radiation.simd import ONE, ZERO, at_least, at_most, clip, compiled
 from geosolar.satellite.quality import ENOUGH_DAYS
-from geosolar.satellite.reflectance import LARGEST, OFFSET, STEPS, without_haze
+from geosolar.satellite.reflectance import (
+    GAIN,
+    LARGEST,
+    OFFSET,
+    STEPS,
+    TWILIGHT,
+    apparent,
+    haze,
+    toward,
+)
+from geosolar.satellite.scene import UP, VIEW, VIEW_COSINE
 
 # The low bits of a slot's estimate: how firm its cluster is, and whether its days are few.
 _LOOSE, _WEAK, _FIRM, _THIN, _STATE_BITS = 0, 1, 2, 4, 3
@@ -23,21 +33,41 @@ _NEAR_HOURS = 1.6
 _STEADY_STEP, _STEADY_ABOVE_FLOOR = f32(0.02) * STEPS, f32(0.15) * STEPS
 
 
-@compiled
 def stored_reflectance(
-    signal: NDArray, chosen: NDArray, pixels: NDArray, frames: NDArray, dark: f32, follows_sun: bool
+    signal: NDArray,
+    chosen: NDArray,
+    pixels: NDArray,
+    frames: NDArray,
+    dark: float,
+    follows_sun: bool,
 ) -> NDArray:
-    """The ``chosen`` frames of a block as integers; ``frames`` has their sun and gain."""
-    stored = np.empty((chosen.size, signal.shape[1], signal.shape[2]), np.uint16)
+    """The ``chosen`` frames of a block, less the haze, as integers; zero in twilight."""
+    stored = np.zeros((chosen.size, *signal.shape[1:]), np.uint16)
+    _store(np.ascontiguousarray(signal), chosen, pixels, frames, f32(dark), follows_sun, stored)
+    return stored
+
+
+@compiled
+def _store(
+    signal: NDArray,
+    chosen: NDArray,
+    pixels: NDArray,
+    frames: NDArray,
+    dark: f32,
+    follows_sun: bool,
+    stored: NDArray,
+) -> None:
     for y in range(signal.shape[1]):
         row = pixels[y]
         for step in range(chosen.size):
-            values, frame, out = signal[chosen[step], y], frames[step], stored[step, y]
+            values, out = signal[chosen[step], y], stored[step, y]
+            sun, gain = (frames[step, 0], frames[step, 1], frames[step, 2]), frames[step, GAIN]
             for x in range(values.size):
-                value = without_haze(values[x], row, x, frame, dark, follows_sun)
+                height = toward(sun, row, UP, x)
+                air = haze(height, toward(sun, row, VIEW, x), row[VIEW_COSINE, x])
+                value = apparent(values[x], dark, gain, height, follows_sun) - air
                 steps = clip((value + OFFSET) * STEPS + f32(0.5), ONE, LARGEST)
-                out[x] = np.int32(steps if value == value else ZERO)
-    return stored
+                out[x] = np.int32(steps if (value == value) & (height > TWILIGHT) else ZERO)
 
 
 @compiled
@@ -45,16 +75,17 @@ def _daily_means(stored: NDArray, day_starts: NDArray, first: int, daily: NDArra
     size = daily.shape[1]
     counts = np.empty(size, np.float32)
     for day in range(daily.shape[0]):
-        sums = daily[day]
-        sums[:] = 0
-        counts[:] = 0
-        for frame in range(day_starts[day], day_starts[day + 1]):
-            values = stored[frame, first : first + size]
+        sums, values = daily[day], stored[day_starts[day], first:]
+        for p in range(size):
+            sums[p], counts[p] = f32(values[p]), ONE if values[p] else ZERO
+        for frame in range(day_starts[day] + 1, day_starts[day + 1]):
+            values = stored[frame, first:]
             for p in range(size):
                 sums[p] += f32(values[p])
                 counts[p] += ONE if values[p] else ZERO
         for p in range(size):
-            sums[p] = sums[p] / counts[p] if counts[p] > ZERO else _NONE
+            mean = sums[p] / counts[p]
+            sums[p] = mean if counts[p] > ZERO else _NONE
 
 
 @compiled
@@ -76,14 +107,36 @@ def _lowest_values(daily: NDArray) -> tuple[NDArray, NDArray]:
 
 
 @compiled
+def _lowest_cluster(low: NDArray, days: NDArray, band: f32) -> tuple[NDArray, NDArray]:
+    """Four days within two bands are firm; three are weak, and count only at the very bottom."""
+    estimate, state = np.empty(days.size, np.float32), np.empty(days.size, np.int32)
+    for p in range(days.size):
+        first, second = low[0, p], low[1, p]
+        estimate[p] = second if days[p] >= _LOWEST else first
+        is_pair = (days[p] >= 2) & (days[p] <= 4) & (second - first < band)
+        state[p] = _WEAK if is_pair else _LOOSE
+    for rank in range(_LOWEST - 4, -1, -1):
+        start, inner, third, fourth = low[rank], low[rank + 1], low[rank + 2], low[rank + 3]
+        for p in range(days.size):
+            firm = (fourth[p] < _NONE) & (fourth[p] - start[p] < f32(2) * band)
+            weak = (rank < 2) & (third[p] < _NONE) & (third[p] - start[p] < f32(2) * band)
+            value, kept = inner[p], estimate[p]
+            estimate[p] = value if firm | weak else kept
+            state[p] = max(state[p], np.int32(_FIRM if firm else _WEAK if weak else _LOOSE))
+    for p in range(days.size):
+        state[p] += _THIN if days[p] < ENOUGH_DAYS else 0
+    return estimate, state
+
+
+@compiled
 def _centre_on_cluster(daily: NDArray, estimate: NDArray, band: f32) -> None:
     """One step of mean shift, which keeps noise from pulling the estimate down."""
     sums, counts = np.zeros_like(estimate), np.zeros_like(estimate)
     for values in daily:
         for p in range(estimate.size):
-            near = abs(values[p] - estimate[p]) <= band
-            sums[p] += values[p] if near else ZERO
-            counts[p] += ONE if near else ZERO
+            near = f32(abs(values[p] - estimate[p]) <= band)
+            sums[p] += values[p] * near
+            counts[p] += near
     for p in range(estimate.size):
         estimate[p] = sums[p] / counts[p] if counts[p] > ZERO else estimate[p]
 
@@ -92,27 +145,12 @@ def _centre_on_cluster(daily: NDArray, estimate: NDArray, band: f32) -> None:
 def slot_estimates(stored: NDArray, day_starts: NDArray, band: f32) -> NDArray:
     """One slot's ground from its (frame, pixel) values, with the state in the low bits."""
     result = np.empty(stored.shape[1], np.uint16)
-    tight = f32(2) * band
     for first in range(0, result.size, _STRIP):
         size = min(_STRIP, result.size - first)
         daily = np.empty((day_starts.size - 1, size), np.float32)
         _daily_means(stored, day_starts, first, daily)
         low, days = _lowest_values(daily)
-        estimate, state = np.empty(size, np.float32), np.empty(size, np.int32)
-        for p in range(size):
-            value, firmness = low[1 if days[p] >= _LOWEST else 0, p], _LOOSE
-            if 2 <= days[p] <= 4 and low[1, p] - low[0, p] < band:
-                firmness = _WEAK
-            for rank in range(_LOWEST - 4, -1, -1):
-                if low[rank + 3, p] < _NONE and low[rank + 3, p] - low[rank, p] < tight:
-                    value, firmness = low[rank + 1, p], _FIRM
-                elif (
-                    rank < 2
-                    and low[rank + 2, p] < _NONE
-                    and low[rank + 2, p] - low[rank, p] < tight
-                ):
-                    value, firmness = low[rank + 1, p], max(firmness, _WEAK)
-            estimate[p], state[p] = value, firmness + (_THIN if days[p] < ENOUGH_DAYS else 0)
+        estimate, state = _lowest_cluster(low, days, band)
         _centre_on_cluster(daily, estimate, band)
         _centre_on_cluster(daily, estimate, band)
         for p in range(size):

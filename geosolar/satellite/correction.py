@@ -100,10 +100,11 @@ def _corrected_block(
     pixels: NDArray,
     sun: NDArray,
     minutes: NDArray,
+    start: NDArray,
     reach: int,
     coefficients: dict[str, float],
 ) -> NDArray:
-    own = slice(reach, reach + len(sun))
+    own = slice(int(start[0]), int(start[0]) + len(sun))
     weights = _weights(minutes, own, reach)
     shape = (len(sun), *index.shape[1:])
     index, pixels = index.reshape(len(index), -1), pixels[:, :6].transpose(1, 0, 2).reshape(6, -1)
@@ -125,13 +126,15 @@ def corrected(scene: Scene, cube: xr.Dataset, model: xr.Dataset) -> xr.Dataset:
         return cube
     minutes, reach = _minutes(scene)
     old = in_rows(cube["clear_sky_index"].data)
+    rimmed, (start,) = with_rim(old, {0: reach})
+    rimmed_minutes, _ = with_rim(dask.array.from_array(minutes, old.chunks[:1]), {0: reach})
     new = dask.array.blockwise(
         _corrected_block,
         "tyx",
-        *(with_rim(old, (reach, 0, 0), np.nan), "tyx"),
+        *(rimmed, "tyx"),
         *(scene.pixels, "ygx"),
         *(scene.by_frame(scene.sun), "tf"),
-        *(with_rim(dask.array.from_array(minutes, old.chunks[:1]), (reach,), np.nan), "t"),
+        *(rimmed_minutes, "t", start, "t"),
         reach=reach,
         coefficients=coefficients,
         concatenate=True,

@@ -121,7 +121,7 @@ def _estimates(
     for row, column in np.ndindex(blocks.shape[1:]):
         shape = (1, group.size, scene.frames.chunks[1][row], scene.frames.chunks[2][column])
         stored = [
-            dask.delayed(_stored)(
+            dask.delayed(stored_reflectance)(
                 blocks[n, row, column],
                 at - edges[block],
                 geometry[row, 0, column],
@@ -135,27 +135,15 @@ def _estimates(
             at = np.concatenate([np.empty(0, int), *(frames[n] for n in members)])
             labels = np.where(np.isin(days[at], span), np.searchsorted(group, slots[at]), -1)
             task = dask.delayed(_tile_estimates)(
-                [stored[n] for n in members], labels, days[at], shape, band
+                labels, days[at], shape, band, *(stored[n] for n in members)
             )
             tiles[window, 0, row, column] = [dask.array.from_delayed(task, shape, np.uint16)]
     nested = [[[[cell[0] for cell in row] for row in window[0]]] for window in tiles]
     return dask.array.block(nested)
 
 
-def _stored(
-    signal: NDArray,
-    chosen: NDArray,
-    pixels: NDArray,
-    terms: NDArray,
-    dark: float,
-    follows_sun: bool,
-) -> NDArray:
-    signal = np.ascontiguousarray(signal)
-    return stored_reflectance(signal, chosen, pixels, terms, np.float32(dark), follows_sun)
-
-
 def _tile_estimates(
-    blocks: Sequence[NDArray], slots: NDArray, days: NDArray, shape: tuple[int, ...], band: float
+    slots: NDArray, days: NDArray, shape: tuple[int, ...], band: float, *blocks: NDArray
 ) -> NDArray:
     frames = [frame.ravel() for block in blocks for frame in block]
     estimates = np.zeros(shape, np.uint16)

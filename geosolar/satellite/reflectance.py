@@ -4,7 +4,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from geosolar.radiation.simd import NAN, ONE, ZERO, at_least, inlined
-from geosolar.satellite.scene import UP, VIEW, VIEW_COSINE
+from geosolar.satellite.scene import UP
 
 # A stored reflectance is (value + OFFSET) × STEPS, in 13 bits, so that zero can mean none.
 STEPS, OFFSET, LARGEST = f32(4096), f32(0.25), f32(8191)
@@ -13,15 +13,26 @@ TWILIGHT = f32(0.1)
 # Columns of a frame's terms, after the three of the sun's direction.
 GAIN = 3
 _RAYLEIGH_DEPTH = 0.06
+Vector = tuple[f32, f32, f32]
 
 
 @inlined
-def toward_sun(pixels: NDArray, vector: int, x: int, frame: NDArray) -> f32:
+def toward(direction: Vector, pixels: NDArray, term: int, x: int) -> f32:
+    """The dot product with one of a pixel's vectors."""
     return (
-        pixels[vector, x] * frame[0]
-        + pixels[vector + 1, x] * frame[1]
-        + pixels[vector + 2, x] * frame[2]
+        pixels[term, x] * direction[0]
+        + pixels[term + 1, x] * direction[1]
+        + pixels[term + 2, x] * direction[2]
     )
+
+
+@inlined
+def is_dark(pixels: NDArray, sun: Vector) -> bool:
+    """Whether it is night along a whole row, all of which lies on the disc."""
+    dark = True
+    for x in range(pixels.shape[1]):
+        dark &= toward(sun, pixels, UP, x) <= ZERO
+    return dark
 
 
 @inlined
@@ -36,14 +47,3 @@ def apparent(signal: f32, dark: f32, gain: f32, height: f32, follows_sun: bool) 
     """NaN for a black pixel in daylight, which is a gap and no dark ground, and for a spike."""
     value = (signal - dark) * gain / (at_least(height, f32(0.02)) if follows_sun else ONE)
     return value if (value > ZERO) & (value * height < f32(2)) else NAN
-
-
-@inlined
-def without_haze(
-    signal: f32, pixels: NDArray, x: int, frame: NDArray, dark: f32, follows_sun: bool
-) -> f32:
-    """What the ground reference is made from; NaN in twilight."""
-    height = toward_sun(pixels, UP, x, frame)
-    air = haze(height, toward_sun(pixels, VIEW, x, frame), pixels[VIEW_COSINE, x])
-    value = apparent(signal, dark, frame[GAIN], height, follows_sun) - air
-    return value if height > TWILIGHT else NAN

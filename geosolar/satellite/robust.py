@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geosolar.core.errors import warn
 from geosolar.core.time import DAY
 from geosolar.radiation.atmosphere import month_position
-from geosolar.satellite.cloud_index import LOWEST_SLANT, clear_sky_index, decode, encode
+from geosolar.satellite.cloud_index import encode
 from geosolar.satellite.quality import irradiance_cube, out_of_season
 from geosolar.satellite.references import WINDOW_DAYS, hours_of_day, on_tiles
 from geosolar.satellite.scene import (
@@ -22,6 +22,7 @@ from geosolar.satellite.scene import (
     frames_within,
     with_rim,
 )
+from geosolar.satellite.shading import LOWEST_SLANT, clear_sky_index, decode
 
 _YEAR_DAYS = 365.2425
 _HOLD = np.timedelta64(65, "m")
@@ -37,7 +38,7 @@ def retrieve_robust(scene: Scene, references: xr.Dataset, cloud_height: float) -
     if is_old.any():
         warn(out_of_season(int(is_old.sum())))
     codes = dask.array.blockwise(
-        _encode,
+        encode,
         "tyx",
         *(scene.signal, "tyx"),
         *(scene.pixels, "ygx"),
@@ -46,22 +47,24 @@ def retrieve_robust(scene: Scene, references: xr.Dataset, cloud_height: float) -
             scene.by_frame(scene.sun[:, :3], scene.gains, *windows, *slots, is_old | is_off_hours),
             "tf",
         ),
-        dark=np.float32(sensor.dark),
+        dark=sensor.dark,
         follows_sun=sensor.follows_sun,
         concatenate=True,
         meta=_EMPTY.astype(np.uint16),
     )
     before, after = frames_within(scene.times, _HOLD)
-    rim = (int(max(before.max(), after.max())), *_parallax_rim(scene, cloud_height))
+    rim = _parallax_rim(scene, cloud_height)
+    rimmed, (top, left) = with_rim(codes, {1: rim[0], 2: rim[1]})
+    earlier, later = _frames_around(codes, max(int(before.max()), int(after.max()), 1))
     results = dask.array.blockwise(
         decode,
         "tyx",
-        *(with_rim(codes, rim, 0), "tyx"),
+        *(rimmed, "tyx", earlier, "tyx", later, "tyx", top, "y", left, "x"),
         *(scene.pixels, "ygx"),
         *(scene.by_frame(scene.sun, month_position(scene.times), before, after), "tf"),
         rim=rim,
-        height_km=np.float32(cloud_height),
-        noise=np.float32(sensor.noise),
+        height_km=cloud_height,
+        noise=sensor.noise,
         concatenate=True,
         align_arrays=False,
         adjust_chunks=dict(zip("tyx", codes.chunks, strict=True)),
@@ -70,18 +73,25 @@ def retrieve_robust(scene: Scene, references: xr.Dataset, cloud_height: float) -
     return irradiance_cube(scene.images, results)
 
 
+def _frames_around(codes: Any, depth: int) -> tuple[Any, ...]:
+    """For each block, the last frames of the one before and the first of the one after."""
+    blocks = np.arange(codes.numblocks[0])
+    return tuple(
+        codes.map_blocks(_copy_of, frames, meta=_EMPTY.astype(codes.dtype)).blocks[
+            (blocks + step).clip(0, blocks[-1]).tolist()
+        ]
+        for frames, step in ((slice(-depth, None), -1), (slice(depth), 1))
+    )
+
+
+def _copy_of(block: NDArray, frames: slice) -> NDArray:
+    return block[frames].copy()
+
+
 def cloud_index_of(index: NDArray) -> NDArray:
     """The cloud index that gives a clear-sky index."""
     clouds = np.linspace(1.15, -0.02, 118, dtype=np.float32)
     return np.interp(index, [clear_sky_index(cloud) for cloud in clouds], clouds)
-
-
-def _encode(
-    signal: NDArray, pixels: NDArray, ground: NDArray, *terms: Any, **sensor: Any
-) -> NDArray:
-    return encode(
-        np.ascontiguousarray(signal), pixels, np.ascontiguousarray(ground), *terms, **sensor
-    )
 
 
 def _between_windows(times: NDArray, references: xr.Dataset) -> tuple[NDArray, ...]:
@@ -129,15 +139,19 @@ def _between_slots(hours: NDArray, centres: NDArray) -> tuple[NDArray, ...]:
     return early, late, weight, np.minimum(since, until) > _SLOT_REACH_HOURS
 
 
+def _reach_in_pixels(pixels: NDArray) -> NDArray:
+    view = np.maximum(pixels[:, VIEW_COSINE], LOWEST_SLANT)
+    km = 1 / LOWEST_SLANT + np.sqrt(np.maximum(1 - view**2, 0)) / view
+    rates = (
+        np.linalg.norm(pixels[:, first : first + 3], axis=1) for first in (ROW_RATE, COLUMN_RATE)
+    )
+    return np.array([np.nan_to_num(km * rate).max() for rate in rates]).reshape(1, 2, 1)
+
+
 def _parallax_rim(scene: Scene, cloud_height: float) -> tuple[int, int]:
     """The most rows and columns that can lie between a pixel and the cloud that shades it."""
-    pixels = scene.pixels
-    view = dask.array.maximum(pixels[:, VIEW_COSINE], LOWEST_SLANT)
-    reach = cloud_height * (1 / LOWEST_SLANT + (1 - view**2) ** 0.5 / view)
-    rates = (
-        (pixels[:, first : first + 3] ** 2).sum(axis=1) ** 0.5 for first in (ROW_RATE, COLUMN_RATE)
-    )
-    rows, columns = dask.compute(*(dask.array.nan_to_num(reach * rate).max() for rate in rates))
+    reaches = scene.pixels.map_blocks(_reach_in_pixels, chunks=(1, 2, 1), meta=_EMPTY)
+    rows, columns = cloud_height * reaches.compute().max(axis=(0, 2))
     return min(round(float(rows)), SMALLEST_TILE // 2), min(
         round(float(columns)), SMALLEST_TILE // 2
     )

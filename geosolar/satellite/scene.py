@@ -112,18 +112,15 @@ def frames_within(times: NDArray, reach: np.timedelta64) -> tuple[NDArray, NDArr
     return np.minimum(before, _DEEPEST_RIM), np.minimum(after, _DEEPEST_RIM)
 
 
-def with_rim(values: Any, rim: tuple[int, ...], fill: float) -> Any:
-    """Each block with a rim from its neighbours, and of ``fill`` beyond the edges."""
-    for axis, depth in enumerate(rim):
-        *others, last = values.chunks[axis]
-        if last < depth:
-            # dask would rechunk everything to widen a narrow last block.
-            widths = [(0, (depth - last) * (n == axis)) for n in range(values.ndim)]
-            padded = dask.array.pad(values, widths, constant_values=fill)
-            values = padded.rechunk(
-                (*values.chunks[:axis], (*others, depth), *values.chunks[axis + 1 :])
-            )
-    return dask.array.overlap.overlap(values, dict(enumerate(rim)), fill, allow_rechunk=False)
+def with_rim(values: Any, rim: dict[int, int]) -> tuple[Any, list[Any]]:
+    """Each block with a rim from its neighbours, and for each axis where the block's own begins."""
+    shared = {axis: depth for axis, depth in rim.items() if depth and values.numblocks[axis] > 1}
+    starts = [
+        dask.array.from_array(np.minimum(np.arange(values.numblocks[axis]), 1) * depth, chunks=1)
+        for axis, depth in rim.items()
+    ]
+    depths = {axis: shared.get(axis, 0) for axis in range(values.ndim)}
+    return dask.array.overlap.overlap_internal(values, depths) if shared else values, starts
 
 
 def _unseen(images: xr.Dataset) -> str:
