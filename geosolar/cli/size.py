@@ -252,3 +252,5 @@ def _print_basis(result: "xr.Dataset") -> None:
     say(f"Catalogue: {result.attrs['catalogue']}")
     if "simulated" in result.attrs:
         say(f"Simulated: {result.attrs['simulated']}")
+    if "caution" in result.attrs:
+        say(f"Caution: {result.attrs['caution']}")

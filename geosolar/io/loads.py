@@ -87,7 +87,11 @@ def _read_table(path: str | Path) -> Table:
 
 
 def _load_column(table: Table, when: list[str]) -> str:
-    others = [str(name) for name in table.frame if name not in when]
+    others = [
+        str(name)
+        for name in table.frame
+        if name not in when and normalise(table.unit(name)) not in _HOURS
+    ]
     column = table.find(*_LOADS, *_UNITS) or (others[0] if len(others) == 1 else None)
     if column is None:
         raise InputError(

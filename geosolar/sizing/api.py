@@ -24,6 +24,10 @@ from geosolar.sizing.supply import Stage, Supply, supply_of
 # The thesis's methods take a hundred times longer than the exact search.
 MAX_SLOW_PIXEL_YEARS = 200_000
 _BATCH_VALUES = 3_500_000
+_SYNTHETIC = (
+    "monthly means hide the kind of weather, so the cost can be 30% off, and 60% too high in "
+    "the humid tropics"
+)
 
 
 def size(
@@ -142,7 +146,7 @@ def _kernel(
 
 def _attrs(brief: Brief, supply: Supply) -> dict[str, Any]:
     settings, terms, timeline = brief.settings, brief.catalogue, supply.timeline
-    caution = ": an example, not a quotation" if terms.example else ""
+    example = ": an example, not a quotation" if terms.example else ""
     search = {"optimiser": settings.optimiser, "method": settings.method}
     return {
         "daily_load_kwh": brief.daily_load_kwh,
@@ -151,7 +155,7 @@ def _attrs(brief: Brief, supply: Supply) -> dict[str, Any]:
         "load_time": "local mean solar time" if brief.zone is None else str(brief.zone),
         "start_charge": settings.start_charge,
         **(search if brief.system is None else {"method": "given system"}),
-        "catalogue": f"{terms.title} ({terms.date}){caution}",
+        "catalogue": f"{terms.title} ({terms.date}){example}",
         "currency": terms.currency,
         "panel_types": [panel.name for panel in terms.panels],
         "battery_types": [battery.name for battery in terms.batteries],
@@ -159,4 +163,5 @@ def _attrs(brief: Brief, supply: Supply) -> dict[str, Any]:
         "record_months": int(supply.months_seen.sum()),
         "record_step_seconds": float(timeline.step / SECOND),
         **supply.attrs,
+        **({"caution": _SYNTHETIC} if "synthetic" in supply.attrs.get("simulated", "") else {}),
     }

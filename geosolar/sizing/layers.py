@@ -39,6 +39,8 @@ def sizing_layers(
         f"{brief.daily_load_kwh:.4g} kWh a day, {brief.profile_name} load, at most "
         f"{100 * settings.llp:g}% unserved; catalogue: {result.attrs['catalogue']}"
     )
+    if "caution" in result.attrs:
+        basis += f"; {result.attrs['caution']}"
     for layer in layers.data_vars.values():
         layer.attrs["comment"] = basis
         if "simulated" in result.attrs:
