@@ -57,8 +57,8 @@ def yield_layers(
         outputs[f"{name}_monthly"] = Output(("month",), attrs=attrs)
     if timed and not is_by_days(cube):
         plant = plant_of(cube, settings)
-        sums = tilt_curves.monthly_curves(cube, plant, settings)
-        inputs = {"ghi": tilt_curves.monthly_ghi(cube), "sums": sums}
+        sums, ghi = tilt_curves.monthly_curves(cube, plant, settings, MIN_COVERAGE["month"])
+        inputs = {"ghi": ghi, "sums": sums}
     else:
         means = monthly_climatology(cube).reindex(month=MONTHS)
         plant = plant_of(means, settings)

@@ -30,7 +30,6 @@ from geosolar.photovoltaics.tilt_curves import (
     best_tilt,
     daily_means,
     monthly_curves,
-    monthly_ghi,
 )
 from geosolar.radiation.period_sums import steps_per_block
 from geosolar.radiation.period_totals import monthly_climatology
@@ -261,8 +260,7 @@ def _optimal_tilt(cube: xr.Dataset, settings: PvSettings) -> xr.DataArray:
     days = (cube["time"].values[-1] - cube["time"].values[0]) / DAY
     if days < 350:
         warn(f"The tilt is the best for this record of {days:.0f} days, not for a year.")
-    curves = monthly_curves(cube, plant_of(cube, settings), settings)
-    ghi = monthly_ghi(cube, min_coverage=0.2)
+    curves, ghi = monthly_curves(cube, plant_of(cube, settings), settings, min_coverage=0.2)
     # Left lazy, it would keep every chunk of the cube in memory until the last one is read.
     return map_pixels(_best_of_record, [curves, ghi], {"tilt": Output()})["tilt"].compute()
 

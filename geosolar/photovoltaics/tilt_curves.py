@@ -4,7 +4,10 @@ The chain runs at a few tilts, and a polynomial through them gives every other t
 one, so a map of optimal tilts has no search steps.
 """
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,11 +16,19 @@ from numpy.typing import NDArray
 
 from geosolar.core.blocks import Output, map_pixels
 from geosolar.core.time import DAYS_IN_MONTH, MONTHS, mid_times, month_of
+from geosolar.core.units import DAY_SECONDS
 from geosolar.photovoltaics.kernel import SUM_GHI, SUM_GTI, SUM_POWER, TILT, sums_by_tilt
 from geosolar.photovoltaics.plant import steps_of, weather_of
 from geosolar.photovoltaics.settings import PvSettings
-from geosolar.radiation.period_sums import sample_spans, steps_per_block
-from geosolar.radiation.period_totals import monthly_climatology
+from geosolar.radiation.period_sums import (
+    INTEGRAL,
+    KNOWN,
+    WHOLE,
+    clear_sky_place,
+    sample_spans,
+    span_sums,
+    steps_per_block,
+)
 
 _NODES = chebyshev.chebpts2(7)
 TILTS = 45 * (1 + _NODES)
@@ -66,46 +77,61 @@ def best_of_year(means: NDArray) -> NDArray:
     return best_tilt(np.einsum("mnp,m->np", np.nan_to_num(means[:, POWER_BY_TILT]), DAYS_IN_MONTH))
 
 
-def monthly_ghi(cube: xr.Dataset, min_coverage: float | None = None) -> xr.DataArray:
-    light = cube[[name for name in ("ghi", "elevation", "linke_turbidity") if name in cube]]
-    return monthly_climatology(light, min_coverage=min_coverage)["ghi"]
-
-
 def _block(
     plant: NDArray,
-    *series: NDArray,
-    steps: NDArray,
-    hours: NDArray,
+    *arrays: NDArray,
     names: list[str],
+    steps: NDArray,
+    slots: tuple[NDArray, NDArray],
+    span: tuple[float, float],
     settings: PvSettings,
 ) -> NDArray:
-    return curves(plant, steps, hours, settings, **dict(zip(names, series, strict=True)))
+    """Rows of ``curves``, then of ``span_sums``.
+
+    Both come from one task: as two reductions, dask would hold the whole cube between them.
+    """
+    weather, place = dict(zip(names, arrays, strict=False)), list(arrays[len(names) :])
+    by_tilt = curves(plant, steps, (slots[1] - slots[0]) / 3600, settings, **weather)
+    return np.vstack([by_tilt, span_sums(place, weather["ghi"], *slots, span)])
 
 
-def monthly_curves(cube: xr.Dataset, plant: xr.DataArray, settings: PvSettings) -> xr.DataArray:
-    """(month, curve_row, *space) sums over the known steps of a time cube, block by block."""
-    weather, steps = weather_of(cube), steps_of(cube).values
+def _blocks(cube: xr.Dataset, length: int) -> Iterator[tuple[int, slice, tuple[float, float]]]:
+    """Calendar month, rows and span in seconds of blocks that fill each month with a sample."""
+    start, dated = sample_spans(cube)[0], mid_times(cube).astype("datetime64[M]")
+    for month, first, count in zip(*np.unique(dated, True, return_counts=True), strict=True):
+        cuts = [*range(first, first + count, length), first + count]
+        opening, closing = np.array([month, month + 1]).astype("datetime64[s]").astype(float)
+        edges = [opening, *start[cuts[1:-1]], closing]
+        for rows, span in zip(pairwise(cuts), pairwise(edges), strict=True):
+            yield int(month_of(month)), slice(*rows), span
+
+
+def monthly_curves(
+    cube: xr.Dataset, plant: xr.DataArray, settings: PvSettings, min_coverage: float
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The arguments of ``daily_means`` for a time cube, block by block, by UTC months.
+
+    Gaps and years are treated as in ``monthly_climatology``.
+    """
+    weather, steps, place = weather_of(cube), steps_of(cube).values, clear_sky_place(cube)
     start, end = sample_spans(cube)
-    month = month_of(mid_times(cube))
-    length = max(1, steps_per_block(cube) // len(weather))
-    rows = {"curve_row": np.arange(CURVE_ROWS)}
-    nothing = xr.zeros_like(plant.variable.isel(plant_term=0)).set_dims(
-        {"curve_row": CURVE_ROWS, **plant.isel(plant_term=0).sizes}
+    rows = {"curve_row": np.arange(CURVE_ROWS + 3)}
+    output = {"curves": Output(("curve_row",), np.float64)}
+    sums: dict[int, xr.Variable] = {}
+    days = np.zeros(12)
+    for month, at, span in _blocks(cube, max(1, steps_per_block(cube) // len(weather))):
+        when: Any = {"steps": steps[at], "slots": (start[at], end[at]), "span": span}
+        kernel = partial(_block, names=list(weather), settings=settings, **when)
+        inputs = [plant, *(values.isel(time=at) for values in weather.values()), *place]
+        block = map_pixels(kernel, inputs, output, new_coords=rows)["curves"]
+        sums[month] = sums[month] + block.variable if month in sums else block.variable
+        days[month - 1] += (span[1] - span[0]) / DAY_SECONDS
+    nothing = xr.zeros_like(block.variable)
+    stacked = xr.Variable.concat([sums.get(month, nothing) for month in MONTHS.tolist()], "month")
+    pooled = xr.DataArray(stacked, coords=block.coords).assign_coords(month=MONTHS)
+    integral, known, whole = (
+        pooled.isel(curve_row=CURVE_ROWS + row, drop=True) for row in (INTEGRAL, KNOWN, WHOLE)
     )
-    sums = dict.fromkeys(MONTHS.tolist(), nothing)
-    for run in np.split(np.arange(month.size), np.flatnonzero(np.diff(month)) + 1):
-        for first in run[::length]:
-            at = slice(first, min(first + length, run[-1] + 1))
-            kernel = partial(
-                _block,
-                steps=steps[at],
-                hours=(end - start)[at] / 3600,
-                names=list(weather),
-                settings=settings,
-            )
-            inputs = [plant, *(values.isel(time=at) for values in weather.values())]
-            output = {"curves": Output(("curve_row",), np.float64)}
-            block = map_pixels(kernel, inputs, output, new_coords=rows)["curves"]
-            sums[month[first]] = sums[month[first]] + block.variable
-    stacked = xr.Variable.concat(list(sums.values()), "month")
-    return xr.DataArray(stacked, coords=block.coords).assign_coords(month=MONTHS)
+    share, length = known / whole.where(whole > 0), xr.DataArray(days, dims="month")
+    share = share.where(share * (length / DAYS_IN_MONTH).round() >= min_coverage)
+    return pooled.isel(curve_row=slice(CURVE_ROWS)), integral / (3.6e6 * length * share)

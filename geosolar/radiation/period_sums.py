@@ -6,6 +6,7 @@ so a missing frame and a NaN are the same thing: clear-sky energy that was not o
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -162,6 +163,20 @@ def _block_sums(
     return sums
 
 
+def span_sums(
+    place: list[NDArray], ghi: NDArray, start: NDArray, end: NDArray, span: tuple[float, float]
+) -> NDArray:
+    """(sum, pixel) over one span of UTC seconds, from the arrays of ``clear_sky_place``."""
+    lat, lon, elevation, turbidity = place
+    slots = _Slots.filling(start, end, span, _EMPTY_SLOT_SECONDS)
+    options: Any = {"light": [True], "edges": np.array(span), "by_days": False, "local": False}
+    return _block_sums(lat, lon, elevation, turbidity, ghi, slots=slots, **options)[0, :, 0]
+
+
+def clear_sky_place(cube: xr.Dataset) -> list[xr.DataArray]:
+    return [*latlon(cube), elevation_of(cube), turbidity_of(cube)]
+
+
 def offset_range(cube: xr.Dataset) -> tuple[float, float]:
     """The least and the most that local solar time is ahead of UTC, in seconds."""
     lon = latlon(cube)[1]
@@ -185,7 +200,7 @@ def period_sums(
     local = length == DAY and not by_days
     least, most = offset_range(cube) if local else (0.0, 0.0)
     start, end = sample_spans(cube)
-    place = [*latlon(cube), elevation_of(cube), turbidity_of(cube)]
+    place = clear_sky_place(cube)
     slot_seconds = DAY_SECONDS if by_days else _EMPTY_SLOT_SECONDS
     per_period = max(seconds / min(float(np.median(end - start)), slot_seconds), 3 * len(names))
     per_block = max(1, int(steps_per_block(cube) / per_period))

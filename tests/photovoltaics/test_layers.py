@@ -1,11 +1,14 @@
+import dask.array
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 from geosolar import GeosolarWarning, InputError, pv
 from geosolar.core.cube import site_cube
 from geosolar.core.grid import latlon, regular_grid
-from geosolar.core.time import MONTHS
+from geosolar.core.time import MONTHS, with_stamp
 from geosolar.photovoltaics.layers import yield_layers
 from geosolar.photovoltaics.settings import PvSettings
 from geosolar.radiation.sun import monthly_sun
@@ -74,3 +77,20 @@ def test_part_of_a_year_has_monthly_layers_only(make_site):
     assert layers["pvout_monthly"].dropna("month")["month"].values.tolist() == [2, 3]
     with pytest.raises(InputError, match="covers no month"):
         yield_layers(site.isel(time=slice(100)))
+
+
+def test_a_series_is_never_held_whole(monkeypatch):
+    times = pd.date_range("2021-01-01", periods=8760, freq="h")
+    cube = with_stamp(regular_grid((0, 20, 4, 24), 1).assign_coords(time=times), "start")
+    noise = dask.array.random.default_rng(0).random((8760, 4, 4), "f4", chunks=(100, 4, 4))
+    cube["ghi"] = (("time", "y", "x"), 300 * noise)
+    monkeypatch.setattr("geosolar.radiation.period_sums._BLOCK_VALUES", 16 * 400)
+    held = []
+
+    def note(key, result, graph, state, worker):
+        arrays = [value for value in state["cache"].values() if isinstance(value, np.ndarray)]
+        held.append(sum(array.nbytes for array in arrays if array.dtype == np.float32))
+
+    with Callback(posttask=note):
+        yield_layers(cube).compute(scheduler="synchronous")
+    assert 0 < max(held) < 0.25 * cube["ghi"].nbytes
