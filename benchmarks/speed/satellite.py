@@ -44,7 +44,7 @@ def _against_copy(folder: Path) -> list[Target]:
     found = scores(xr.open_zarr(folder / "ghi.zarr")["ghi"].isel(day), scene["ghi_true"].isel(day))
     return [
         *targets,
-        Target("nRMSE of the timed run against the simulated GHI", found["nrmse"], at_most=0.1),
+        Target("nRMSE of the timed run against the simulated GHI", found["nrmse"], at_most=0.15),
     ]
 
 

@@ -78,6 +78,12 @@ def command(
         str | None,
         Option(help="Zone of its times, if it differs from the images'.", rich_help_panel=_GROUND),
     ] = None,
+    ground_stamp: Annotated[
+        str | None,
+        Option(
+            help="What its times mark, if that differs from the images'.", rich_help_panel=_GROUND
+        ),
+    ] = None,
     save_model: Annotated[
         Path | None, Option(help="Keep the adaptation, as .nc or .zarr.", rich_help_panel=_GROUND)
     ] = None,
@@ -117,13 +123,14 @@ def command(
     from geosolar.pipeline.images import ImagesSettings, retrieve_from
 
     ReadOptions(lat, lon, elevation, tz, stamp, units, date_order)
+    # Beside --ground, the site options describe that file, and names of pictures are in UTC.
     settings = ImagesSettings.checked(
         {name: given[name] for name in ImagesSettings.model_fields if name in given}
         | {
             "paths": images,
             "adaptation": load_model,
             "ground_tz": ground_tz or tz,
-            "ground_stamp": stamp,
+            "ground_stamp": ground_stamp or stamp,
         }
         | ({"tz": None} if ground and not ground_tz and not _are_tables(images) else {})
     )
@@ -170,7 +177,8 @@ def _check_append(output: str, totals: str | None, overwrite: bool) -> bool:
 
     if totals:
         raise InputError(
-            "Totals cannot be appended, as a period may be incomplete. Append the images, then run 'geosolar totals'."
+            "Totals cannot be appended, as a period may be incomplete. Append the images, then "
+            "run 'geosolar totals'."
         )
     if overwrite:
         raise InputError("Give --append or --overwrite, not both.")
@@ -246,8 +254,6 @@ def _print_report(report: dict[str, Any]) -> None:
             (label, f"{fit[f'nrmse_{when}']:.3f}", f"{fit[f'nbias_{when}']:+.1%}")
             for label, when in (("images alone", "before"), ("adapted", "after"))
         ]
-        say(
-            f"Ground adaptation, cross-validated on {fit['left_out']} left out ({fit['hours']:,} hours):"
-        )
+        say(f"Adaptation, cross-validated on {fit['left_out']} left out ({fit['hours']:,} hours):")
         print_table(("", "hourly nRMSE", "bias"), rows)
         say(f"Gain: {fit['gain']:.0%} less error.")

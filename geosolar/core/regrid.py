@@ -218,7 +218,8 @@ def _probe(locator: Locator, y: NDArray, x: NDArray, crs: Any) -> tuple[NDArray,
     sparse = (
         axis[np.linspace(0, axis.size - 1, min(axis.size, _PROBES)).astype(int)] for axis in (y, x)
     )
-    return locator(*np.meshgrid(*sparse, indexing="ij"), crs)
+    rows, columns = sparse
+    return locator(rows[:, None], columns, crs)
 
 
 def _window(locator: Locator, y: NDArray, x: NDArray, crs: Any) -> _Window | None:

@@ -1,56 +1,100 @@
 """From image files to a GHI cube on a region: the atlas's source, and the command's work."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+import xarray as xr
 from pydantic import Field, field_validator
 
-from geosolar.core.errors import warn
+from geosolar.core.errors import InputError, about, warn
+from geosolar.core.grid import is_grid
+from geosolar.core.outline import cells_inside
+from geosolar.core.regrid import at_sites, regrid
 from geosolar.core.settings import Settings
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from geosolar.satellite.region import Bounds
-    from geosolar.satellite.retrieval import Retrieval
+from geosolar.io.images.reading import read_images
+from geosolar.io.read_options import NeedsOptions
+from geosolar.io.stored import read_model
+from geosolar.satellite import adaptation, references
+from geosolar.satellite.quality import MISSING
+from geosolar.satellite.region import Bounds
+from geosolar.satellite.retrieval import (
+    CLOUD_HEIGHT_KM,
+    Retrieval,
+    is_sparse,
+    method_named,
+    retrieve,
+)
 
 
 class ImagesSettings(Settings):
     """Geostationary visible images as the source of irradiance."""
 
-    paths: tuple[str, ...] = Field(min_length=1, description="Files, folders, patterns or URLs.")
+    paths: tuple[str, ...] = Field(
+        min_length=1, description="Files, folders, patterns or URLs.", examples=[["images/*.nc"]]
+    )
     method: str = Field("robust", description="robust, gistel or gistel-fuzzy.")
     signal: Literal["counts", "radiance", "reflectance", "normalized"] | None = Field(
         None,
-        description="What the values are, if the files do not say: counts, radiance, reflectance or normalized.",
+        description="If the files do not say: counts, radiance, reflectance or normalized.",
+        examples=["counts"],
     )
-    variable: str | None = Field(None, description="The band, if the files hold several.")
+    variable: str | None = Field(
+        None, description="The band, if the files hold several.", examples=["VIS006"]
+    )
     satellite_lon: float | None = Field(
-        None, ge=-180, le=360, description="The satellite's longitude, if the files do not say."
+        None,
+        ge=-180,
+        le=360,
+        description="The satellite's longitude, if the files do not say.",
+        examples=[0.0],
     )
     cloud_height: float = Field(
-        3.0, ge=0, le=15, description="Km, for the parallax correction; 0 turns it off."
+        CLOUD_HEIGHT_KM, ge=0, le=15, description="Km, for the parallax correction; 0 turns it off."
     )
-    crs: str | None = Field(None, description="The CRS of world files that are not in degrees.")
-    reader: str | None = Field(None, description="A satpy reader, for a native format.")
-    tz: str | None = Field(None, description="Zone of the times in the files' names; UTC if unset.")
-    references: Path | None = Field(None, description="References saved by 'geosolar irradiance'.")
-    ground: Path | None = Field(None, description="Measured GHI at sites, to adapt the images to.")
-    ground_tz: str | None = Field(None, description="Zone of the measurements' times.")
+    crs: str | None = Field(
+        None, description="The CRS of world files that are not in degrees.", examples=["EPSG:3857"]
+    )
+    reader: str | None = Field(
+        None, description="A satpy reader, for a native format.", examples=["seviri_l1b_native"]
+    )
+    tz: str | None = Field(
+        None, description="Zone of the times in the files' names; UTC if unset.", examples=["UTC"]
+    )
+    references: Path | None = Field(
+        None, description="References saved by 'geosolar irradiance'.", examples=["references.nc"]
+    )
+    ground: Path | None = Field(
+        None,
+        description="Measured GHI at sites, to adapt the images to.",
+        examples=["pyranometers.csv"],
+    )
+    ground_tz: str | None = Field(
+        None, description="Zone of the measurements' times.", examples=["UTC"]
+    )
     ground_stamp: Literal["start", "end", "instant"] | None = Field(
-        None, description="What the measurements' times mark: start, end or instant."
+        None,
+        description="What the measurements' times mark: start, end or instant.",
+        examples=["end"],
     )
-    adaptation: Path | None = Field(None, description="An adaptation saved with --save-model.")
+    adaptation: Path | None = Field(
+        None, description="An adaptation saved with --save-model.", examples=["adaptation.nc"]
+    )
 
     @field_validator("paths", mode="before")
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
-        return [str(path) for path in ([given] if isinstance(given, str | Path) else given)]
+        paths = given if isinstance(given, list | tuple) else [given]
+        return [str(path) if isinstance(path, Path) else path for path in paths]
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return method_named(name).name
 
 
 def retrieve_from(
     settings: ImagesSettings,
-    bounds: "Bounds | None" = None,
+    bounds: Bounds | None = None,
     *,
     lat: float | None = None,
     lon: float | None = None,
@@ -58,17 +102,15 @@ def retrieve_from(
     stamp: str | None = None,
     units: str | None = None,
     date_order: str | None = None,
-) -> "Retrieval":
+) -> Retrieval:
     """Read what the settings name, cropped to ``bounds``; the rest describes site files."""
-    from geosolar.core.errors import about, choose
-    from geosolar.io.images.reading import read_images
-    from geosolar.io.stored import read_model
-    from geosolar.satellite.retrieval import METHODS, retrieve
-
-    if settings.method != "default":
-        choose(settings.method, METHODS, "method")
-    references = read_model(settings.references, "references") if settings.references else None
-    adaptation = read_model(settings.adaptation, "adaptation") if settings.adaptation else None
+    saved, fitted = (
+        read_model(path, kind) if path else None
+        for path, kind in (
+            (settings.references, references.MODEL),
+            (settings.adaptation, adaptation.MODEL),
+        )
+    )
     site: dict[str, Any] = {
         "lat": lat,
         "lon": lon,
@@ -87,24 +129,21 @@ def retrieve_from(
             images,
             method=settings.method,
             ground=ground,
-            references=references,
-            adaptation=adaptation,
+            references=saved,
+            adaptation=fitted,
             cloud_height=settings.cloud_height,
         )
 
 
-def _read_ground(
-    settings: ImagesSettings, images: "xr.Dataset", site: dict[str, Any]
-) -> "xr.Dataset":
-    """A file without a position was measured at the one pixel, and a doubtful stamp does no harm."""
-    from geosolar.io.read_options import NeedsOptions
+def _read_ground(settings: ImagesSettings, images: xr.Dataset, site: dict[str, Any]) -> xr.Dataset:
+    """A file without a position lies at the one pixel; one without a stamp holds instants."""
     from geosolar.io.reading import read
 
-    options = site | {"tz": settings.ground_tz, "stamp": settings.ground_stamp}
+    options: dict[str, Any] = site | {"tz": settings.ground_tz, "stamp": settings.ground_stamp}
     while True:
         try:
             return read(str(settings.ground), **options)
-        except Exception as error:
+        except InputError as error:
             cause = error if isinstance(error, NeedsOptions) else error.__cause__
             lacking = cause.options if isinstance(cause, NeedsOptions) else ()
             if "--lat" in lacking and options["lat"] is None and images.sizes.get("site") == 1:
@@ -112,37 +151,29 @@ def _read_ground(
             elif lacking == ("--stamp",) and options["stamp"] is None:
                 warn(
                     f"{settings.ground} does not say what its times mark, so they are read as "
-                    "instants, and the adaptation learns any offset. Give --stamp to say."
+                    "instants, and the adaptation learns any offset. Give --ground-stamp to say."
                 )
                 options["stamp"] = "instant"
             else:
                 raise
 
 
-def on_grid(cube: "xr.Dataset", grid: "xr.Dataset") -> "xr.Dataset":
+def on_grid(cube: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
     """An irradiance cube resampled lazily; what lies outside the images is flagged missing."""
-    from geosolar.core.regrid import regrid
-    from geosolar.satellite.quality import MISSING
-
     flags = cube["quality"]
     moved = regrid(cube.assign(quality=flags.assign_attrs(nodata=MISSING)), grid)
     moved["quality"].attrs = dict(flags.attrs)
     return moved
 
 
-def at_point(cube: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":
+def at_point(cube: xr.Dataset, lat: float, lon: float) -> xr.Dataset:
     """The series of the pixel over a place."""
-    from geosolar.core.regrid import at_sites
-
     series = at_sites(cube, [lat], [lon], names=["site"], nearest=True)
     return series.assign(quality=series["quality"].astype("uint8"))
 
 
-def within(cube: "xr.Dataset", outline: Any) -> "xr.Dataset":
+def within(cube: xr.Dataset, outline: Any) -> xr.Dataset:
     """An irradiance cube on a WGS 84 grid, blanked outside an outline."""
-    from geosolar.core.outline import cells_inside
-    from geosolar.satellite.quality import MISSING
-
     inside = cells_inside(outline, cube)
     return (
         cube.drop_vars("quality")
@@ -152,12 +183,9 @@ def within(cube: "xr.Dataset", outline: Any) -> "xr.Dataset":
 
 
 def irradiance_on_grid(
-    settings: ImagesSettings, grid: "xr.Dataset"
-) -> tuple["xr.Dataset", dict[str, Any]]:
+    settings: ImagesSettings, grid: xr.Dataset
+) -> tuple[xr.Dataset, dict[str, Any]]:
     """The lazy GHI cube on an atlas's grid, and a report of frames skipped and adaptation gain."""
-    from geosolar.core.errors import InputError
-    from geosolar.core.grid import is_grid
-
     lat, lon = grid["y"].values, grid["x"].values
     half = max((abs(axis[1] - axis[0]) / 2 for axis in (lat, lon) if axis.size > 1), default=0.0)
     found = retrieve_from(
@@ -167,4 +195,6 @@ def irradiance_on_grid(
         raise InputError(
             f"{settings.paths[0]} holds pixels at sites, but an atlas needs whole images."
         )
+    if is_sparse(found.cube["time"].values):
+        raise InputError(f"{settings.paths[0]}: an atlas needs images at most 3 hours apart.")
     return on_grid(found.cube, grid), found.report

@@ -188,7 +188,7 @@ def _cross_validated(table: pd.DataFrame, design: NDArray) -> tuple[NDArray, dic
         coefficients, after = 0 * coefficients, before
     elif abs(before["nbias"]) > 0.25:
         warn(
-            f"The images and the ground data differ by {before['nbias']:+.0%} on average, which the "
+            f"The images and the ground differ by {before['nbias']:+.0%} on average, which the "
             "correction carries over the whole map. Check the pyranometers and their units."
         )
     return coefficients, {

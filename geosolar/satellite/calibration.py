@@ -202,6 +202,8 @@ def _placed(data: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
         ),
         None,
     )
+    if not all(dim in data.coords for dim in values.dims if dim not in ("time", "band")):
+        mapping = None  # Without axes, only the latitudes and longitudes can place it.
     position = ("lat", "lon", "latitude", "longitude", "elevation", "altitude")
     bounds = ("time_end", "time_bnds", "time_bounds") if "time" in values.dims else ()
     wanted = (*values.dims, *position, *bounds, "site", "linke_turbidity", mapping)

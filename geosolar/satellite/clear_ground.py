@@ -186,7 +186,7 @@ def _floor(values: NDArray, known: NDArray, share: float, scratch: NDArray) -> f
 
 @compiled
 def _is_steady(values: NDArray, known: NDArray, slot: int, near: NDArray) -> bool:
-    """With too few days for a cluster, agreement with the two nearest slots is the sign of ground."""
+    """With too few days for a cluster, ground is what agrees with the two nearest slots."""
     agreeing = 0
     for other in near[1:3]:
         agreeing += other >= 0 and known[other] and abs(values[other] - values[slot]) < _STEADY_STEP

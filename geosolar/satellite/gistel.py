@@ -45,7 +45,8 @@ def _reflection(
 ) -> tuple[NDArray, NDArray, NDArray]:
     """The reflection coefficient (3.58), the WMO clear sky (3.56) and the sun's height."""
     column = frames[:, :, None, None]
-    height = sum(column[:, axis] * pixels[:, UP + axis] for axis in range(3))
+    x, y, z = (column[:, axis] * pixels[:, UP + axis] for axis in range(3))
+    height = x + y + z
     monthly = pixels[:, TURBIDITY:].transpose(1, 0, 2).reshape(12, -1)
     turbidity = between_months(monthly, frames[:, _MONTH_POSITION]).reshape(signal.shape)
     overhead = column[:, _DNI_EXTRA] / np.float32(SOLAR_CONSTANT) * (1300 - 57 * turbidity)

@@ -25,7 +25,7 @@ from geosolar.satellite.scene import Scene
 from geosolar.satellite.survey import Sensor
 
 MODEL = "references"
-WINDOW_DAYS = 40
+WINDOW_DAYS, _END_DAYS = 40, 24
 _SLOT_HOURS = 0.5
 # Slots begin a little before the half hour, so that a punctual frame's jitter cannot cross.
 _SLOT_LEAD_HOURS = 0.06
@@ -45,7 +45,9 @@ def windows_of(days: NDArray) -> list[NDArray]:
         spare = run.size - WINDOW_DAYS
         count = round(spare / (WINDOW_DAYS / 2)) + 1
         starts = np.linspace(0, spare, max(count, 0)).round().astype(int)
-        windows += [run[start : start + WINDOW_DAYS] for start in starts] if count > 1 else [run]
+        inner = [run[start : start + WINDOW_DAYS] for start in starts]
+        # Shorter windows at the ends keep the first and last days from resting on old ground.
+        windows += [run[:_END_DAYS], *inner, run[-_END_DAYS:]] if count > 1 else [run]
     return windows
 
 

@@ -24,12 +24,12 @@ def window_over(images: xr.Dataset, bounds: Bounds) -> dict[str, slice]:
     locator = Locator(images)
     place = f"{south:g}° to {north:g}° N, {west:g}° to {east:g}° E"
 
-    def probes(margin: float) -> list[np.ndarray]:
+    def probes(margin: float) -> tuple[np.ndarray, np.ndarray]:
         lat = np.linspace(south - margin, north + margin, _PROBES).clip(-90, 90)
-        return list(np.meshgrid(lat, np.linspace(west - margin, east + margin, _PROBES)))
+        return lat[:, None], np.linspace(west - margin, east + margin, _PROBES)
 
     station = images.attrs.get("satellite_lon")
-    if (view_cosine(*probes(0)[:2], station) <= VISIBLE_COSINE).all():
+    if (view_cosine(*probes(0), station) <= VISIBLE_COSINE).all():
         raise InputError(
             f"A satellite at longitude {station:g}° cannot see the region ({place}), which lies at "
             "or below its horizon. Use images of a satellite nearer to it."

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError, check_range, choose, warn
-from geosolar.core.time import usual_step
+from geosolar.core.time import HOUR, usual_step
 from geosolar.satellite import gistel, robust
 from geosolar.satellite.adaptation import check_adaptation, fit_adaptation
 from geosolar.satellite.calibration import as_images
@@ -51,6 +51,10 @@ METHODS = {
         _gistel("gistel-fuzzy", gistel.fuzzy_states),
     )
 }
+
+
+def method_named(name: str | None) -> Method:
+    return METHODS["robust"] if name in (None, "default") else choose(str(name), METHODS, "method")
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,8 @@ def retrieve(
     adaptation: xr.Dataset | None = None,
     cloud_height: float = CLOUD_HEIGHT_KM,
 ) -> Retrieval:
-    """``irradiance`` for the cube that ``read_images`` gives, keeping the references and the fit."""
-    chosen = choose("robust" if method in (None, "default") else str(method), METHODS, "method")
+    """``irradiance`` for what ``read_images`` gives, keeping the references and the fit."""
+    chosen = method_named(method)
     check_range("The cloud height", cloud_height, 0, 15, "km")
     if adaptation is not None:
         if ground is not None:
@@ -147,11 +151,10 @@ def retrieve(
             "nbias_after",
         )
         report["adaptation"] = {name: adaptation.attrs[name] for name in kept}
-    labels = {
-        "simulated": m.attrs["simulated"]
-        for m in (references, adaptation)
-        if m is not None and "simulated" in m.attrs
-    }
+    fitted = (model.attrs for model in (references, adaptation) if model is not None)
+    labels = next(
+        ({"simulated": attrs["simulated"]} for attrs in fitted if "simulated" in attrs), {}
+    )
     return Retrieval(
         cube.assign_attrs(labels | report), images, cloud_index, references, adaptation, report
     )
@@ -165,14 +168,16 @@ def _report(scene: Scene, references: xr.Dataset, method: Method) -> dict[str, A
         if lines:
             more = f"; and {len(lines) - _SHOWN:,} more, listed in the output's attributes"
             warn(f"{heading}: {'; '.join(lines[:_SHOWN])}{more if len(lines) > _SHOWN else ''}.")
+    if is_sparse(scene.times):
+        warn("The images lie over 3 hours apart: the values are instants, and give no daily total.")
     days = int(references["days"].min())
     if not (scene.highest_sun > 0).any():
         warn("It is night in every image, so GHI is zero throughout.")
     elif days < ENOUGH_DAYS:
         warn(
-            f"Too little history: a reference rests on {days} day{'s' * (days != 1)} of images, and "
-            f"needs {ENOUGH_DAYS} or more, best 40. Lasting cloud may be read as ground, so values are "
-            "flagged thin_history. Give more days, or --references saved from a longer run."
+            f"Too little history: a reference rests on {days} day{'s' * (days != 1)} of images, "
+            f"and needs {ENOUGH_DAYS} or more, best 40. Lasting cloud may be read as ground, so "
+            "values are flagged thin_history. Give more days, or --references from a longer run."
         )
     return {
         "method": method.name,
@@ -185,6 +190,11 @@ def _report(scene: Scene, references: xr.Dataset, method: Method) -> dict[str, A
     }
 
 
+def is_sparse(times: NDArray) -> bool:
+    """Whether frames lie too far apart to follow the day."""
+    return bool(times.size > 1 and usual_step(times) > 3 * HOUR)
+
+
 def _minute(time: np.datetime64) -> str:
     return f"{np.datetime_as_string(time, 'm')}Z"
 
@@ -194,16 +204,13 @@ def _gaps(scene: Scene) -> list[str]:
     times = scene.times
     if times.size < 3:
         return []
-    step = usual_step(
-        times.astype("datetime64[m]") if times[-1] - times[0] > np.timedelta64(1, "h") else times
-    )
+    step = usual_step(times.astype("datetime64[m]") if times[-1] - times[0] > HOUR else times)
     breaks = np.flatnonzero(np.diff(times) > 1.5 * step)
     if not breaks.size:
         return []
     first, last = times[breaks] + step, times[breaks + 1] - step
-    probes = first[:, None] + np.minimum(last - first, np.timedelta64(1, "D"))[
-        :, None
-    ] * np.linspace(0, 1, 9)
+    spans = np.minimum(last - first, np.timedelta64(1, "D"))
+    probes = first[:, None] + spans[:, None] // 8 * np.arange(9)
     heights = (sun_directions(probes.ravel())[:, :3] @ scene.middle).reshape(probes.shape)
     sunny = breaks[heights.max(axis=1) > LOW_SUN_COSINE]
     return [f"between {_minute(times[at])} and {_minute(times[at + 1])}" for at in sunny]

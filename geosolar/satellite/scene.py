@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geosolar.core.errors import InputError
+from geosolar.core.errors import InputError, warn
 from geosolar.core.grid import latlon, unit_vectors
 from geosolar.core.time import mid_times
 from geosolar.radiation.atmosphere import lookup_terrain, lookup_turbidity
@@ -90,6 +90,8 @@ def prepare(images: xr.Dataset, known: Sensor | None = None) -> Scene:
     up = up.transpose(1, 0, 2).reshape(3, -1)
     if np.isnan(up).all():
         raise InputError(_unseen(images))
+    if "site" in images.dims and np.isnan(up).any():
+        warn("Some sites lie at or below the satellite's horizon, and get no values.")
     times = mid_times(images)
     sun = sun_directions(times)
     height = np.nan_to_num(sun[:, :3] @ up, nan=0.0)

@@ -57,7 +57,7 @@ def survey(
     if not np.isfinite(seen).any():
         if (height > _DAY).any():
             raise InputError(
-                "Every pixel in daylight is empty or black. Check the band, the times and the region."
+                "Every pixel in daylight is empty or black. Check the band and the times."
             )
         return sensor, faults
     if known is None:
@@ -218,6 +218,6 @@ def _noise(seen: NDArray) -> float:
     bends = np.diff(seen, 2, axis=0) ** 2
     if len(bends) < _CALM_RUN:
         return 0.0
-    runs = sum(bends[start : len(bends) - _CALM_RUN + 1 + start] for start in range(_CALM_RUN))
-    runs = runs[np.isfinite(runs)] / _CALM_RUN
+    runs = np.lib.stride_tricks.sliding_window_view(bends, _CALM_RUN, axis=0).mean(axis=-1)
+    runs = runs[np.isfinite(runs)]
     return float(np.sqrt(np.quantile(runs, _CALM_SHARE)) / _CALM_BEND) if runs.size > _FEW else 0.0

@@ -89,13 +89,13 @@ def stacked(sources: Sequence[Files], form: Format, bounds: Bounds | None) -> xr
             found.append(series := _Series(images, corners, []))
         series.members.append((files, images["time"].values))
     if not found:
-        files, error = next((f for f in failures if isinstance(f[1], NotVisibleError)), failures[0])
+        files, fault = next((f for f in failures if isinstance(f[1], NotVisibleError)), failures[0])
         others = f" None of the other {len(failures) - 1:,} files can be used either." * (
             len(failures) > 1
         )
-        raise InputError(f"{files[0]}: {str(error).removeprefix(files[0]).lstrip(': ')}{others}")
+        raise InputError(f"{files[0]}: {str(fault).removeprefix(files[0]).lstrip(': ')}{others}")
     best = max(found, key=lambda s: (s.first["signal"].attrs.get("band_id") == 2, len(s.members)))
-    skipped = [f"{name_of(files)}: {_cause(error, files)}" for files, error in failures]
+    skipped = [f"{name_of(files)}: {_cause(fault, files)}" for files, fault in failures]
     skipped += [
         f"{name_of(files)}: another band or grid than {name_of(best.members[0][0])}"
         for series in found

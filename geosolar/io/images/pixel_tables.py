@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
@@ -44,7 +45,7 @@ def _record(path: str, variable: str | None, date_order: str | None) -> Record:
     table = read_table(path)
     with about(path):
         column = _signal_column(table, variable)
-        labels = {"long_name": column, "units": table.unit(column)}
+        labels: dict[Any, Any] = {"long_name": column, "units": table.unit(column)}
         band = table.find("channel", "band")
         refuse_infrared(column if band is None else str(table.frame[band].iloc[0]), labels)
         # Times and places are found as in any site file, with the signal in the part of GHI.

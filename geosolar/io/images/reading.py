@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -67,7 +68,11 @@ def read_images(
     options = ReadOptions(lat, lon, elevation, tz, stamp, None, date_order)
     signal = signal and choose(signal, SIGNALS, "signal")
     kind, files, strays = _files(paths, reader)
-    described = {"variable": variable, "signal": signal, "satellite_lon": satellite_lon}
+    described: dict[str, Any] = {
+        "variable": variable,
+        "signal": signal,
+        "satellite_lon": satellite_lon,
+    }
     if kind == "text":
         from geosolar.io.images.pixel_tables import read_pixel_tables
 
