@@ -225,3 +225,16 @@ def test_measured_sites_meet_the_targets(data):
         assert max(map(abs, against_pvlib(site).values())) < 0.005, name
         means = from_monthly_means(site)
         assert abs(means["monthly"]) < 0.025 and abs(means["layer"]) < 0.01, name
+
+
+def test_command_on_a_grid_with_a_temperature_raster(cli, grid, tmp_path):
+    air = regular_grid((150, -30, 210, 30), 5).assign_coords(month=np.arange(1, 13))
+    air["temp_air"] = (("month", "y", "x"), np.full((12, 12, 12), 33.0), {"units": "degC"})
+    geosolar.write(air, tmp_path / "air.tif")
+    geosolar.write(grid, tmp_path / "ghi.zarr")
+    out = tmp_path / "power.zarr"
+    done = cli("pv", tmp_path / "ghi.zarr", "--temperature", tmp_path / "air.tif", "-o", out)
+    assert done.status == 0, done.err
+    with xr.open_zarr(out) as written:
+        assert "air.tif" in written.attrs["temperature_source"]
+        np.testing.assert_allclose(written["power"], pv(grid, temperature=33)["power"], atol=1e-5)

@@ -100,3 +100,14 @@ def test_command_with_a_logger_file_in_local_time(cli, tmp_path):
     rows = json.loads((tmp_path / "report" / "scores.json").read_text())["scores"]
     assert [row["nbias"] for row in rows] == pytest.approx([0.1] * 3, abs=1e-4)
     assert (tmp_path / "report" / "validation.png").stat().st_size > 20_000
+
+
+def test_command_scores_each_of_several_sites(cli, tmp_path):
+    grid = regular_grid((0, 28, 4, 32), 1).assign_coords(time=sky(days=3)["time"])
+    grid["ghi"] = clear_sky_ghi(grid)
+    geosolar.write(grid, tmp_path / "grid.nc")
+    geosolar.write(at_sites(grid, [29, 31], [1, 3], names=["a", "b"]), tmp_path / "sites.nc")
+    done = cli("validate", tmp_path / "grid.nc", tmp_path / "sites.nc", "-o", tmp_path / "s.csv")
+    assert done.status == 0, done.err
+    days = pd.read_csv(tmp_path / "s.csv").query("period == 'day'")
+    assert days[["site", "count"]].values.tolist() == [["all", 6], ["a", 3], ["b", 3]]
