@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test dev lint validate bench pins
+.PHONY: demo test dev lint validate bench growth pins
 
 demo: .venv/.run
 	$(BIN)/geosolar atlas algeria -o out/algeria --overwrite
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 dev: .venv/.dev
 
@@ -24,6 +24,9 @@ validate: .venv/.run
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks speed $(TOPICS)
+
+growth: .venv/.run
+	$(BIN)/python -m benchmarks.growth $(TOPICS)
 
 pins: .venv/.dev
 	$(BIN)/python -m pip freeze --exclude-editable --exclude uv > constraints.txt

@@ -1,6 +1,5 @@
 """``python -m benchmarks accuracy|speed [TOPIC ...]``: run the scripts, then list their targets."""
 
-import math
 import os
 import pkgutil
 import platform
@@ -8,13 +7,8 @@ import sys
 import warnings
 from importlib import import_module
 
-from benchmarks.common import DATA, Target, print_markdown
+from benchmarks.common import DATA, print_targets
 from geosolar.core.errors import GeosolarWarning
-
-
-def _wanted(target: Target) -> str:
-    bounds = (("≥", target.at_least), ("≤", target.at_most))
-    return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound))
 
 
 def main(kind: str, *topics: str) -> None:
@@ -32,8 +26,7 @@ def main(kind: str, *topics: str) -> None:
     targets = [
         target for name in names for target in import_module(f"benchmarks.{kind}.{name}").run()
     ]
-    rows = [(t.name, f"{t.value:.4g}", _wanted(t), "met" if t.met else "MISSED") for t in targets]
-    print_markdown("Targets", ("Figure", "Measured", "Target", "Result"), rows)
+    print_targets(targets)
 
 
 if __name__ == "__main__":

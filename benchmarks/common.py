@@ -1,5 +1,6 @@
 """What every accuracy and speed script shares."""
 
+import math
 import os
 import subprocess
 import sys
@@ -52,6 +53,15 @@ def print_markdown(title: str, headers: Sequence[str], rows: Iterable[Sequence[o
     print(f"\n{title}\n")
     for row in (headers, ["---"] * len(headers), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def print_targets(targets: Iterable[Target]) -> None:
+    def wanted(target: Target) -> str:
+        bounds = (("≥", target.at_least), ("≤", target.at_most))
+        return ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound))
+
+    rows = [(t.name, f"{t.value:.4g}", wanted(t), "met" if t.met else "MISSED") for t in targets]
+    print_markdown("Targets", ("Figure", "Measured", "Target", "Result"), rows)
 
 
 def best_seconds(job: Callable[[], object], repeats: int = 3) -> float:

@@ -26,6 +26,7 @@ _HOMES = {
     "read_images": "io.images.reading",
     "read_stations": "io.stations",
     "screen": "pipeline.screen",
+    "simulate": "satellite.simulation",
     "size": "sizing.api",
     "totals": "radiation.period_totals",
     "validate": "radiation.validation",

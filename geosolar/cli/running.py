@@ -63,7 +63,9 @@ def _client(scheduler: str | None, workers: int | None, memory_limit: str | None
                 n_workers=workers,
                 threads_per_worker=1,
                 memory_limit=limit,
-                dashboard_address=None,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.ERROR,
             )
             client = Client(stack.enter_context(cluster))

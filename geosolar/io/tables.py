@@ -170,10 +170,11 @@ def _header_row(rows: np.ndarray) -> int:
     best = max(scores, key=lambda at: scores[at], default=None)
     if best is None or scores[best][0] < 0:
         raise InputError("No row names the columns. Add a header such as: time,ghi")
-    # A row of group names may stand above the header.
-    while scores.get(best + 1, (0,))[:2] == scores[best][:2] > (1,) and not _is_unit_row(
-        head[best + 1]
-    ):
+    # A row of group names, or a comment, may stand above the header.
+    while scores.get(best + 1, (0,))[:2] == scores[best][:2] > (1,):
+        is_comment = head[best][0].startswith("#") and not head[best + 1][0].startswith("#")
+        if _is_unit_row(head[best + 1]) and not is_comment:
+            break
         best += 1
     return best
 

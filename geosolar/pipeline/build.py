@@ -98,6 +98,8 @@ def _compose(
     if screened:
         screening = screen_atlas(made, regions, recipe.screening)
         regions, report["screening"] = screening.regions, screening.report
+        criteria = "; ".join(entry["description"] for entry in screening.report["criteria"])
+        report["methods"]["Screening"] = f"Land left out: {criteria or 'none'}."
         shown["eligible"] = screening.layers[0]
     if not shown.data_vars:
         raise InputError(

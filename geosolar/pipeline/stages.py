@@ -110,10 +110,7 @@ class Stages:
         self.report["pv"] = {
             key: value for key, value in layers.attrs.items() if key != "simulated"
         }
-        described = "; ".join(
-            f"{key.replace('_', ' ')}: {value}" for key, value in self.report["pv"].items()
-        )
-        self.report["methods"]["PV yield"] = f"{described[:1].upper()}{described[1:]}."
+        self.report["methods"]["PV yield"] = _describe_system(self.report["pv"])
 
     def _site(self) -> xr.Dataset:
         """Elevation, and air temperature where a raster or the stations give it."""
@@ -225,3 +222,12 @@ class Stages:
                     attrs, units=self.layers["ghi"].attrs["units"]
                 )
         return cube
+
+
+def _describe_system(pv: dict[str, Any]) -> str:
+    tilt = pv.get("pv_tilt")
+    plane = "One-axis trackers" if tilt is None else f"Fixed panels (tilt: {tilt})"
+    return (
+        f"{plane} of {pv['pv_module']} modules, by the {pv['pv_model']} sky model, with "
+        f"{pv['pv_losses']:.0%} system losses. Air temperature: {pv['temperature_source']}."
+    )

@@ -163,3 +163,8 @@ def test_the_size_limit_holds_for_what_an_archive_unpacks_to(tmp_path, monkeypat
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"a,b\n" + b"1,2\n" * 1000))
     with pytest.raises(InputError, match="limit"):
         read_table(tmp_path / "a.gz")
+
+
+def test_a_comment_with_a_comma_is_not_the_header(tmp_path):
+    (tmp_path / "load.csv").write_text("# A clinic, in local time\nhour,load_w\n0,120\n1,130\n")
+    assert list(read_table(tmp_path / "load.csv").frame) == ["hour", "load_w"]

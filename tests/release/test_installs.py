@@ -1,0 +1,53 @@
+"""A wheel and a git URL, installed outside the checkout, give the checkout's atlas."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.system
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(("source", "layers"), [("wheel", []), ("git", ["--layers", "ghi,zones"])])
+def test_installed_package_makes_the_same_atlas(cli, tmp_path, source, layers):
+    package = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        copy = shutil.copytree(
+            ROOT,
+            tmp_path / "source",
+            ignore=shutil.ignore_patterns(".*", "out", "build", "*.egg-info", "__pycache__"),
+        )
+        call(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, copy)
+        shutil.rmtree(copy)
+        (package,) = tmp_path.glob("*.whl")
+    home = tmp_path / "environment"
+    venv.create(home, symlinks=True)
+    python = home / "bin" / "python"
+    call(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", package)
+    # The dependencies are borrowed as a plain path, which leaves the editable install inactive.
+    (next(home.glob("lib/*/site-packages")) / "dependencies.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
+    elsewhere = {"cwd": tmp_path, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
+    assert str(home) in call(
+        python, "-c", "import geosolar.regions as r; print(r.__file__)", **elsewhere
+    )
+    atlas = ["atlas", "algeria", "--resolution", 1, *layers, "-o"]
+    call(home / "bin" / "geosolar", *atlas, "installed", **elsewhere)
+    assert cli(*atlas, tmp_path / "checkout").status == 0
+    installed, checkout = tmp_path / "installed", tmp_path / "checkout"
+    assert (installed / ".geosolar.json").read_text() == (checkout / ".geosolar.json").read_text()
+    xr.testing.assert_allclose(*(xr.open_zarr(out / "atlas.zarr") for out in (installed, checkout)))
