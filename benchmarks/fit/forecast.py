@@ -9,7 +9,7 @@ import xarray as xr
 from benchmarks.common import measured_sites
 from geosolar.forecasting.api import MAX_HORIZON
 from geosolar.forecasting.default import FIRST_GUESS, examples_of
-from geosolar.forecasting.learning import Examples, learn
+from geosolar.forecasting.learning import Caution, Examples, learn
 from geosolar.forecasting.method import History
 from geosolar.forecasting.record import Record
 from geosolar.forecasting.training import Effort
@@ -29,8 +29,8 @@ def fit(sites: Iterable[xr.Dataset]) -> xr.Dataset:
         share = _EXAMPLES_PER_SITE / (np.isfinite(series.index).sum() * LEADS.size)
         for days, part in _MEMORIES.items():
             parts += examples_of(series, origins, LEADS, days, share * part, rng, None)
-    effort = Effort(hidden=20, updates=15_000, batch=384, decay=0.1)
-    return learn(Examples.joined(parts), LEADS.astype(float), effort, seed=0)
+    effort = Effort(hidden=16, updates=9000, batch=384, decay=0.1)
+    return learn(Examples.joined(parts), LEADS.astype(float), effort, Caution(0.1), seed=0)
 
 
 def main() -> None:

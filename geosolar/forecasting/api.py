@@ -8,17 +8,16 @@ import xarray as xr
 
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, choose, warn
-from geosolar.core.grid import great_circle_km, is_grid
-from geosolar.core.time import DAY, HOUR, SECOND, is_interval, parse_utc
+from geosolar.core.time import HOUR, SECOND, is_interval, parse_utc
 from geosolar.forecasting import autoregressive, baselines
 from geosolar.forecasting.bands import fit_bands
+from geosolar.forecasting.checks import check_cloud_reaches, check_history, check_reuse, iso
 from geosolar.forecasting.cloud import placed_cloud
 from geosolar.forecasting.default import DEFAULT
 from geosolar.forecasting.issuing import backtest, forecast_after
-from geosolar.forecasting.method import History, Method, by_pixel
+from geosolar.forecasting.method import History
 from geosolar.forecasting.narx import NARX
-from geosolar.forecasting.record import Record, centre_of, same_place
-from geosolar.forecasting.series import DAYLIGHT
+from geosolar.forecasting.record import Record, centre_of
 from geosolar.forecasting.trends import TRENDS
 
 MODELS = {
@@ -66,8 +65,8 @@ def forecast(
 
     ``model`` is a name, or what ``fit_forecast`` returned, which is then not refitted. ``pv``,
     ``tilt`` or ``azimuth`` adds ``power`` in kW per kWp. ``trend`` fixes what ARMA and NAR models
-    take out. NARX needs ``cloud_cover``, here or in the cube, and also forecasts ``variable="dni"``.
-    The result is lazy if the cube is.
+    take out. NARX needs ``cloud_cover``, here or in the cube, and also forecasts
+    ``variable="dni"``. The result is lazy if the cube is.
     """
     saved = _checked_model(model) if isinstance(model, xr.Dataset) else None
     name = _model_name(model if saved is None else saved.attrs["forecast_model"])
@@ -87,16 +86,16 @@ def forecast(
         stored = _fit(name, History(record.before(first), leads, seed, trend))
     else:
         stored = saved
-        _check_reuse(saved, record, leads, trend, None if backtest_from is None else first)
+        check_reuse(saved, record, leads, trend, None if backtest_from is None else first)
     if backtest_from is None:
-        _check_cloud_reaches(record, leads)
+        check_cloud_reaches(record, leads)
         result = forecast_after(method, stored, record, leads)
-        result.attrs["last_observation"] = _iso(record.time_at(first - 1))
+        result.attrs["last_observation"] = iso(record.time_at(first - 1))
     else:
         if method.retrain is not None:
             stored = method.retrain(stored, record, first, seed)
         result = backtest(method, stored, record, first, leads)
-        result.attrs["backtest_from"] = _iso(record.time_at(first))
+        result.attrs["backtest_from"] = iso(record.time_at(first))
         if method.needs_cloud and not (cloud_is_forecast and cloud_cover is not None):
             result.attrs["cloud_cover"] = OBSERVED_CLOUD
             warn(
@@ -124,7 +123,7 @@ def fit_forecast(
     cloud_cover: Cube | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """The model that ``forecast`` would fit, as plain arrays to write and to give it as ``model``."""
+    """The model that ``forecast`` would fit, to write to a file or to give it as ``model``."""
     name = _model_name(model)
     record = _record(cube, name, variable or "ghi", cloud_cover)
     leads = _lead_count(USUAL_HORIZON if horizon is None else horizon, record)
@@ -141,7 +140,7 @@ def _fit(name: str, history: History) -> xr.Dataset:
         if not method.detrends:
             raise InputError(f"--trend applies to the ARMA and NAR models, not to {name}.")
         history = replace(history, trend=choose(history.trend, {n: n for n in TRENDS}, "trend"))
-    _check_history(name, method, history)
+    check_history(history, name, method.days_needed)
     stored = method.fit(history)
     if not method.own_quantiles:
         stored = stored.assign(fit_bands(method, stored, history))
@@ -152,7 +151,7 @@ def _fit(name: str, history: History) -> xr.Dataset:
         variable=record.variable,
         step_seconds=float(record.step / SECOND),
         horizon_hours=float(history.leads * record.step / HOUR),
-        fitted_until=_iso(record.time_at(len(record) - 1)),
+        fitted_until=iso(record.time_at(len(record) - 1)),
         fitted_lat=lat,
         fitted_lon=lon,
         **_simulated(record.cube, record.cube[record.variable]),
@@ -218,97 +217,13 @@ def _first_step(backtest_from: object, record: Record) -> int:
     first = int(np.floor(position) if is_interval(record.cube) else np.ceil(position))
     if not 0 < first < len(record):
         raise InputError(
-            f"--backtest-from {_iso(date)} leaves nothing to {'score' if first > 0 else 'fit on'}: "
-            f"the input runs from {_iso(record.time_at(0))} to "
-            f"{_iso(record.time_at(len(record) - 1))}. Choose a date in between."
+            f"--backtest-from {iso(date)} leaves nothing to {'score' if first > 0 else 'fit on'}: "
+            f"the input runs from {iso(record.time_at(0))} to "
+            f"{iso(record.time_at(len(record) - 1))}. Choose a date in between."
         )
     return first
 
 
-def _check_history(name: str, method: Method, history: History) -> None:
-    record = history.record
-    needed = max(method.days_needed, 1 + int(history.leads * record.step / DAY + 0.5))
-    length, sample = len(record), history.sample
-    lit, known = sample.lit[:length].sum(axis=0), (~np.isnan(sample.index)).sum(axis=0)
-    # Frames taken by day alone leave out the last night, which holds nothing to learn from.
-    spans = max(length / record.day_steps, 1)
-    daily = np.maximum(lit / np.ceil(spans), sample.lit[: record.day_steps].sum(0) * (spans == 1))
-    days = float(np.max(known / np.maximum(daily, 1)))
-    if not lit.any() and length >= record.day_steps:
-        raise InputError(
-            f"The clear sky never exceeds {DAYLIGHT:g} W/m² in the history, as in a polar night. "
-            f"The {name} model needs {needed} days with daylight."
-        )
-    if days < 0.9 * needed or known.max() < 3:
-        raise InputError(
-            f"The history up to {_iso(record.time_at(length - 1))} holds "
-            f"{min(days, length / record.day_steps):.1f} days of observations, and the {name} "
-            f"model needs at least {needed} day{'s' * (needed > 1)} ({needed * 24} hours) for this "
-            "horizon. Give a longer history, a later --backtest-from, or a saved model."
-        )
-    if (
-        typical := np.nanmedian(
-            sample.observed[:length]
-            / np.where(sample.clear[:length] > DAYLIGHT, sample.clear[:length], np.nan)
-        )
-    ) > 2.5:
-        raise InputError(
-            f"'{record.variable}' is typically {typical:.3g} times the clear sky. Check its units, "
-            "the position and the time zone."
-        )
-
-
-def _check_reuse(
-    saved: xr.Dataset, record: Record, leads: int, trend: str | None, first: int | None
-) -> None:
-    attrs = saved.attrs
-    if trend is not None or attrs["variable"] != record.variable:
-        raise InputError("A saved model keeps its variable and its trend. Leave those options out.")
-    if attrs["step_seconds"] != record.step / SECOND:
-        raise InputError(
-            f"The model was fitted on steps of {attrs['step_seconds'] / 60:g} min, but the input "
-            f"has {record.step / SECOND / 60:g} min. Give the same step, or fit a new model."
-        )
-    if leads * record.step / HOUR > attrs["horizon_hours"] + 1e-9:
-        raise InputError(
-            f"The model was fitted for {attrs['horizon_hours']:g} hours ahead. Ask for that at "
-            "most, or fit a new model with a longer --horizon."
-        )
-    if first is not None and parse_utc(attrs["fitted_until"], "") >= record.time_at(first):
-        raise InputError(
-            f"The model was fitted on data up to {attrs['fitted_until']}, so an earlier backtest "
-            "would score it on what it has seen. Give a later --backtest-from."
-        )
-    if by_pixel(saved) and not same_place(saved, record.cube):
-        raise InputError(
-            f"The {attrs['forecast_model']} model has coefficients for each pixel or site of "
-            "another input. Give the same grid or sites, or fit a new model."
-        )
-    if attrs.get("uses_map") and not is_grid(record.cube):
-        raise InputError("The model was fitted on a map, but the input is sites. Fit a new model.")
-    away = float(great_circle_km(*centre_of(record.cube), attrs["fitted_lat"], attrs["fitted_lon"]))
-    if away > 300:
-        warn(f"The model was fitted {away:,.0f} km from here; its quantiles may not hold.")
-
-
-def _check_cloud_reaches(record: Record, leads: int) -> None:
-    if record.cloud is None:
-        return
-    steps = np.arange(len(record) - 1, len(record) + leads)
-    window = record.at_steps(steps, steps.size).isel(time=slice(1, None))
-    lit = window["clear"] > DAYLIGHT
-    space = window["clear"].dims[1:]
-    lacking = (lit.any(space) & ~(lit & window["cloud_cover"].notnull()).any(space)).values
-    if lacking.any():
-        raise InputError(
-            f"There is no cloud cover for {_iso(window['time'].values[lacking][0])}. Give a cloud "
-            "forecast that spans the horizon with --cloud-cover, or a shorter --horizon."
-        )
-
-
 def _simulated(*sources: xr.Dataset | xr.DataArray) -> dict[str, Any]:
-    return {"simulated": s.attrs["simulated"] for s in sources if "simulated" in s.attrs}
-
-
-def _iso(moment: Any) -> str:
-    return f"{np.datetime_as_string(moment, 's')}Z"
+    labels = [source.attrs["simulated"] for source in sources if "simulated" in source.attrs]
+    return {"simulated": labels[-1]} if labels else {}

@@ -60,7 +60,7 @@ def _fit_detrended(history: History, with_arma: bool) -> xr.Dataset:
 
 
 class _Detrended:
-    """A series less its trend, in units of each pixel's spread so that pixels can share networks."""
+    """A series less its trend, in units of each pixel's spread, so pixels can share networks."""
 
     def __init__(self, stored: xr.Dataset, series: Series) -> None:
         self.lit, self._series = series.lit, series

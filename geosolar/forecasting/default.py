@@ -19,7 +19,7 @@ from geosolar.core.grid import is_grid
 from geosolar.core.progress import tracked
 from geosolar.core.time import DAY, solar_offset
 from geosolar.forecasting import map_features
-from geosolar.forecasting.learning import FOLDS, FRESH, Examples, Regression, learn
+from geosolar.forecasting.learning import FOLDS, FRESH, Caution, Examples, Regression, learn
 from geosolar.forecasting.method import History, Method, past_origins
 from geosolar.forecasting.record import Record
 from geosolar.forecasting.series import MAX_INDEX, Series, knots
@@ -67,8 +67,10 @@ def _with_first_guess(table: NDArray, own: int, first_guess: Regression, number:
 
 def _stacked(features: list[NDArray], rows: NDArray) -> NDArray:
     table = np.empty((len(features), rows.size), np.float32)
+    unbroken = rows.size and rows[-1] - rows[0] + 1 == rows.size
+    chosen = slice(rows[0], rows[-1] + 1) if unbroken else rows
     for line, values in zip(table, features, strict=True):
-        line[:] = values.reshape(-1)[rows]
+        line[:] = values.reshape(-1)[chosen]
     return table
 
 
@@ -83,6 +85,7 @@ def examples_of(
 ) -> Iterator[Examples]:
     """A random share of the forecasts from these origins whose outcome is known."""
     features, hours = SeriesFeatures(series, origins, days), leads * series.step_hours
+    fold_days = int(np.clip(len(series.clear) // series.day_steps // 16, 1, 20))
     guesser = None if first_guess is None else Regression(first_guess, hours)
     for number, lead in enumerate(leads):
         ceiling, own = own_features(features, lead)
@@ -96,10 +99,10 @@ def examples_of(
         yield Examples(
             features=table.T,
             target=(index / ceiling).ravel()[rows],
-            # Errors count in W/m², and forecasts by day count most.
-            weight=(clear * ceiling).ravel()[rows] ** 2 * (0.3 + 0.7 * table[FRESH]),
+            # Errors count in W/m², but the full square would waste the dull months' examples.
+            weight=(clear * ceiling).ravel()[rows] ** 1.3 * (0.2 + 0.8 * table[FRESH]),
             lead_hours=np.full(rows.size, hours[number]),
-            fold=day.ravel()[rows] % FOLDS,
+            fold=day.ravel()[rows] // fold_days % FOLDS,
         )
 
 
@@ -123,11 +126,22 @@ def _with_maps(
         yield history.sample.at_pixels(points).with_extra(near=near, upwind=upwind), group
 
 
-def fit_default(history: History, first_guess: xr.Dataset | None = None) -> xr.Dataset:
+def _caution(sample: Series, on_map: bool) -> Caution:
+    """A map teaches in days what a site does not in a year, and hourly sites are well guessed."""
+    days = np.unique(np.flatnonzero(~np.isnan(sample.index).all(axis=1)) // sample.day_steps).size
+    widening = 1 + 1.5 / days
+    if on_map:
+        return Caution(0.1 / days, 1, days / (days + 3), 1 + 0.5 / days)
+    if sample.step_hours < 1:
+        return Caution(100 / days, 1, days / (days + 90), widening)
+    return Caution(365 / days, 0.5, 0.5 * days / (days + 90), widening)
+
+
+def _fit(history: History) -> xr.Dataset:
     record, sample, leads = history.record, history.sample, knots(history.leads)
     if len(record) < _STEADY_DAYS * record.day_steps:
         warn(f"With under {_STEADY_DAYS} days of history, the quantiles are rough.")
-    first_guess = shipped_first_guess() if first_guess is None else first_guess
+    first_guess = shipped_first_guess()
     on_map = is_grid(record.cube) and min(record.cube[record.variable].shape[1:]) >= _SMALLEST_MAP
     # Frames are costly to read, and on a map a longer memory adds nothing.
     days = int(np.clip(336 // record.day_steps, 3, 14)) if on_map else MAX_DAYS
@@ -144,8 +158,9 @@ def fit_default(history: History, first_guess: xr.Dataset | None = None) -> xr.D
         for series, group in groups
         for part in examples_of(series, group, leads, days, _EXAMPLES / expected, rng, first_guess)
     )
-    effort = Effort(hidden=24, updates=6000) if on_map else Effort(hidden=16, updates=3000)
-    stored = learn(examples, leads * sample.step_hours, effort, history.seed)
+    effort = Effort(hidden=16, updates=6000) if on_map else Effort(hidden=12, updates=3000)
+    caution = _caution(sample, on_map)
+    stored = learn(examples, leads * sample.step_hours, effort, caution, history.seed)
     # A saved model must outlive the release whose first guess it was fitted to.
     names = [*first_guess.dims, *first_guess.data_vars]
     stored = stored.assign(first_guess.rename({name: f"first_{name}" for name in names}))
@@ -183,4 +198,4 @@ def _maps(
     return map_features.feature_maps(record, origins, leads) if stored.attrs["uses_map"] else {}
 
 
-DEFAULT = Method(fit_default, _predict, 3, own_quantiles=True, maps=_maps)
+DEFAULT = Method(_fit, _predict, 3, own_quantiles=True, maps=_maps)

@@ -7,6 +7,7 @@ little data this leaves a blend of the last value and the first guess.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -22,7 +23,10 @@ FOLDS = 4
 # The features begin with the last value, its freshness from 0 to 1, a first guess, and the
 # distances of that guess's quantiles from it.
 HELD, FRESH, GUESS, BAND = 0, 1, 2, slice(3, 3 + len(LEVELS))
-_PENALTIES = np.geomspace(1e-3, 100, 11)
+_PENALTIES = np.geomspace(1, 1000, 7)
+# Clear skies crowd at one value. An upper quantile right on it would lose them all to a slight
+# drift of the season, so it keeps this far above.
+_HEADROOM = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,24 @@ class Examples:
         return cls(*map(np.concatenate, columns))
 
 
-def learn(examples: Examples, knots: NDArray, effort: Effort, seed: int) -> xr.Dataset:
+@dataclass(frozen=True)
+class Caution:
+    """Limits on the fit. Weather lasts, so held-out days alone would trust it too far."""
+
+    least_penalty: float
+    linear_share: float = 1.0
+    network_share: float = 1.0
+    widening: float = 1.0
+
+
+def learn(
+    examples: Examples, knots: NDArray, effort: Effort, caution: Caution, seed: int
+) -> xr.Dataset:
     """The arrays that ``Regression`` runs on; ``knots`` are lead times in hours."""
     nearest = np.abs(np.log(examples.lead_hours[:, None] / knots)).argmin(axis=1)
     near_knots = [near_knot(nearest, number) for number in range(knots.size)]
     weight = examples.weight / examples.weight.mean()
-    fitted = np.stack([_fit_ridge(examples, rows) for rows in near_knots], axis=1)
+    fitted = np.stack([_fit_ridge(examples, rows, caution) for rows in near_knots], axis=1)
     linear = np.empty(len(weight), np.float32)
     for fold in range(FOLDS):
         rows = np.flatnonzero(examples.fold == fold)
@@ -71,15 +87,16 @@ def learn(examples: Examples, knots: NDArray, effort: Effort, seed: int) -> xr.D
         outputs[held_out] = members[-1].predict(inputs[held_out])
     corrections = start + outputs * scale
     calibration = [_calibrate(corrections[r], error[r], weight[r]) for r in near_knots]
+    factors = [caution.network_share, caution.widening, 1, caution.widening]
     stored = averaged(members).to_dataset("correction")
     return stored.assign_coords(knot=knots).assign(
         slopes=(("knot", "freshness", "term"), fitted[-1]),
         error_scale=("knot", scales),
-        calibration=(("knot", "output"), np.array(calibration)),
+        calibration=(("knot", "output"), np.array(calibration) * factors),
     )
 
 
-def _fit_ridge(examples: Examples, rows: NDArray) -> NDArray:
+def _fit_ridge(examples: Examples, rows: NDArray, caution: Caution) -> NDArray:
     """(fold + 1, 2, feature + 1) slopes: without each fold, then on all; stale, then fresh."""
     features = examples.features[rows].astype(float)
     mean, spread = features.mean(axis=0), np.maximum(features.std(axis=0), 0.05)
@@ -89,7 +106,7 @@ def _fit_ridge(examples: Examples, rows: NDArray) -> NDArray:
     terms[:count, :count], terms[count, :count] = np.diag(1 / spread), -mean / spread
     terms[count, count], terms[HELD, -1], terms[GUESS, -1] = 1, 1, -1
     # That last term is all but free, so that a heavy penalty leaves the blend.
-    penalised = np.diag(([1.0] * (count + 1) + [1e-4]) * 2)
+    penalised = np.diag(([1.0] * (count + 1) + [1e-4 / max(1, caution.least_penalty)]) * 2)
     scaled = features @ terms[:-1] + terms[-1]
     fresh, wanted = features[:, FRESH, None], examples.target[rows] - features[:, GUESS]
     design = np.column_stack([scaled * (1 - fresh), scaled * fresh, wanted])
@@ -98,12 +115,13 @@ def _fit_ridge(examples: Examples, rows: NDArray) -> NDArray:
     held_out = np.stack([part.T @ part for part in parts])
     whole = held_out.sum(axis=0)
     fitted_on = np.concatenate([whole - held_out, whole[None]])
+    penalties = caution.least_penalty * _PENALTIES[:, None, None, None]
     candidates = np.linalg.solve(
-        fitted_on[:, :-1, :-1] + _PENALTIES[:, None, None, None] * penalised, fitted_on[:, :-1, -1:]
+        fitted_on[:, :-1, :-1] + penalties * penalised, fitted_on[:, :-1, -1:]
     )[..., 0]
     signed = np.concatenate([candidates, -np.ones((*candidates.shape[:2], 1))], axis=-1)
     losses = np.einsum("pfi,fij,pfj->p", signed[:, :-1], held_out, signed[:, :-1])
-    slopes = candidates[losses.argmin()].reshape(FOLDS + 1, 2, -1) @ terms.T
+    slopes = candidates[losses.argmin()].reshape(FOLDS + 1, 2, -1) @ terms.T * caution.linear_share
     slopes[..., GUESS] += 1
     return slopes
 
@@ -112,10 +130,11 @@ def _calibrate(corrections: NDArray, error: NDArray, weight: NDArray) -> list[fl
     """The trust in the mean's correction, and how to stretch and shift the quantiles."""
     mean, low, median, high = corrections.T
     trust = np.clip((weight * mean) @ error / ((weight * mean) @ mean + 1e-12), 0, 1)
-    shift = np.median(error - median)
+    quantile = partial(np.quantile, weights=weight, method="inverted_cdf")
+    shift = quantile(error - median, 0.5)
     miss = error - median - shift
-    below = np.quantile(-miss / np.maximum(median - low, 1e-3), 1 - LEVELS[0])
-    above = np.quantile(miss / np.maximum(high - median, 1e-3), LEVELS[-1])
+    below = quantile(-miss / np.maximum(median - low, 1e-3), 1 - LEVELS[0])
+    above = quantile((miss - _HEADROOM) / np.maximum(high - median, 1e-3), LEVELS[-1])
     return [trust, below, shift, above]
 
 
@@ -143,6 +162,6 @@ class Regression:
                 linear + trust * outputs[0],
                 centre - below * np.maximum(median - low, 1e-3),
                 centre,
-                centre + above * np.maximum(high - median, 1e-3),
+                centre + _HEADROOM + above * np.maximum(high - median, 1e-3),
             ]
         )

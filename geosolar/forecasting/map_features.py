@@ -64,7 +64,10 @@ def map_features(
         beyond_y = np.maximum(-(rows + dy), rows + dy - (height - 1))
         beyond_x = np.maximum(-(columns + dx), columns + dx - (width - 1))
         upwind[7, :, number] = np.clip(np.maximum(beyond_y, beyond_x) / 8, 0, 1)
-    return np.nan_to_num(np.stack(near), copy=False), np.nan_to_num(upwind, copy=False)
+    features = np.stack(near), upwind
+    for values in features:
+        values[np.isnan(values)] = 0
+    return features
 
 
 def upwind_leads(leads: NDArray, step: np.timedelta64) -> NDArray:

@@ -18,7 +18,7 @@ _BRIGHTEST = 4  # Enough ranks to interpolate the 90th percentile of MAX_DAYS va
 
 @numba.njit(nogil=True, cache=True)
 def _running_totals(values: NDArray, clear: NDArray, marks: NDArray) -> NDArray:
-    """(2, mark, pixel): the clear sky, and its product with known values, summed up to each mark."""
+    """(2, mark, pixel): clear sky, and clear sky times value, summed up to each mark."""
     pixels = values.shape[1]
     totals, running = np.zeros((2, marks.size, pixels)), np.zeros((2, pixels))
     weights, sums = running[0], running[1]

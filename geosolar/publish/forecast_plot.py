@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from geosolar.core.grid import crs_of, is_grid, spatial_dims
 from geosolar.core.time import DAY, mid_times
-from geosolar.publish.appearance import is_simulated
+from geosolar.publish.appearance import simulation_notice
 from geosolar.publish.figure import COLOURS, saved_figure
 
 _LARGEST_PICTURE = 800
@@ -68,7 +68,9 @@ def plot_skill(scores: xr.Dataset, path: Path, *, overwrite: bool = False) -> No
 def _title(figure: Figure, subject: str, result: xr.Dataset) -> None:
     words = f"{subject}, {result.attrs['forecast_model']} model"
     words += ", with observed cloud cover" * ("cloud_cover" in result.attrs)
-    figure.suptitle(words + " (simulated data)" * is_simulated(result.attrs), x=0.01, ha="left")
+    figure.suptitle(
+        "\n".join(filter(None, [words, simulation_notice(result.attrs)])), x=0.01, ha="left"
+    )
 
 
 def _share_axis(axes: Axes, title: str, mark: float) -> None:
