@@ -1,0 +1,324 @@
+"""``geosolar diagnose``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from geosolar.cli import options
+from geosolar.cli.console import print_table, say
+from geosolar.cli.destination import Destination
+from geosolar.core.errors import InputError, about
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+command = Typer(
+    help="Find faults of a PV array or a battery in a logger's file.", no_args_is_help=True
+)
+_MOST_EVENTS_LISTED = 20
+_SITE_OPTIONS = ("lat", "lon", "elevation", "tz", "stamp", "units", "date_order")
+
+
+def _column(what: str) -> Any:
+    return Option(metavar="HEADER", help=f"The column of {what}.", rich_help_panel="Columns")
+
+
+Logger = Annotated[str, Argument(metavar="IN", help="The logger's table: CSV or Excel.")]
+Events = Annotated[
+    str,
+    Option(
+        "-o", "--output", help="The events as .csv or .json; .nc or .zarr also hold the series."
+    ),
+]
+Steps = Annotated[
+    Path | None, Option(help="Also write measured and expected at every step, as .csv or .json.")
+]
+_MODULE_HELP = "A module of pvlib's database, or a datasheet as .toml, .json or .csv."
+_SERIES, _PARALLEL = Option(help="Modules in a string."), Option(help="Strings in parallel.")
+Current = Annotated[str | None, _column("DC current")]
+Voltage = Annotated[str | None, _column("DC voltage")]
+Power = Annotated[str | None, _column("power")]
+
+
+@command.command(no_args_is_help=True)
+def pv(
+    source: Logger,
+    output: Events,
+    irradiance: Annotated[
+        str | None,
+        Option(
+            metavar="CUBE", help="Irradiance from a satellite or a station, for want of a sensor."
+        ),
+    ] = None,
+    module: Annotated[str | None, Option(metavar="NAME|FILE", help=_MODULE_HELP)] = None,
+    series: Annotated[int | None, _SERIES] = None,
+    parallel: Annotated[int | None, _PARALLEL] = None,
+    kwp: Annotated[
+        float | None, Option(help="The array's rating, if the module is unknown.")
+    ] = None,
+    tilt: options.Tilt = None,
+    azimuth: options.Azimuth = None,
+    uncertainty: Annotated[
+        float | None,
+        Option(
+            help="Standard uncertainty of the irradiance, such as 0.1; by default it is learned."
+        ),
+    ] = None,
+    current_column: Current = None,
+    voltage_column: Voltage = None,
+    power_column: Power = None,
+    poa_column: Annotated[str | None, _column("irradiance in the array's plane")] = None,
+    ghi_column: Annotated[str | None, _column("horizontal irradiance")] = None,
+    temperature_column: Annotated[str | None, _column("module temperature")] = None,
+    air_column: Annotated[str | None, _column("air temperature")] = None,
+    lat: options.Lat = None,
+    lon: options.Lon = None,
+    elevation: options.Elevation = None,
+    tz: options.Tz = None,
+    stamp: options.Stamp = None,
+    units: options.Units = None,
+    date_order: options.DateOrder = None,
+    steps: Steps = None,
+    plot: options.Plot = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Shading, string faults and outages of an array, with the energy lost.
+
+    geosolar diagnose pv logger.csv -o events.csv --plot events.png
+
+    geosolar diagnose pv logger.csv --module panel.toml --series 18 --parallel 4 -o events.json
+
+    geosolar diagnose pv power.csv --irradiance ghi.nc --tz +07:00 --stamp start -o events.csv
+    """
+    given = dict(locals())
+    destination = _destination(given, [source, irradiance, _if_file(module)])
+
+    from geosolar.diagnosis.dispatch import diagnose
+    from geosolar.io.datasheets import module_of
+    from geosolar.io.operations import read_operations
+
+    site = {name: given[name] for name in _SITE_OPTIONS}
+    light = _read_irradiance(irradiance, site) if irradiance else None
+    if light is not None and lat is None and light.sizes.get("site") == 1:
+        site |= {"lat": light["lat"].item(), "lon": light["lon"].item()}
+    columns = {"current": current_column, "voltage": voltage_column, "power": power_column}
+    columns |= {"gti": poa_column, "ghi": ghi_column}
+    columns |= {"temp_module": temperature_column, "temp_air": air_column}
+    record = read_operations(source, "pv", columns=columns, **site)
+    array = {name: given[name] for name in ("series", "parallel", "kwp", "tilt", "azimuth")}
+    array["module"] = module_of(module) if module else None
+    with about(source):
+        result = diagnose("pv", record, irradiance=light, uncertainty=uncertainty, **array)
+    _deliver(result, destination, steps, plot)
+    say(f"Irradiance: {result.attrs['irradiance_source']}.")
+    if missing := result.attrs["hours_missing"]:
+        say(f"{missing:,g} hours of daylight have no readings, and are not judged.")
+
+
+@command.command(no_args_is_help=True)
+def battery(
+    source: Logger,
+    output: Events,
+    capacity_ah: Annotated[float | None, Option(help="Capacity; by default it is fitted.")] = None,
+    nominal_voltage: Annotated[
+        float | None, Option(help="12, 24, 48 ...; by default the nearest to the record.")
+    ] = None,
+    resistance: Annotated[
+        float | None,
+        Option(
+            metavar="OHM", help="Resistance when healthy; by default that at the record's start."
+        ),
+    ] = None,
+    max_voltage: Annotated[
+        float | None, Option(help="Highest healthy voltage; by default 2.5 V a cell at 25 °C.")
+    ] = None,
+    current_column: Current = None,
+    voltage_column: Voltage = None,
+    power_column: Power = None,
+    temperature_column: Annotated[str | None, _column("battery temperature")] = None,
+    lat: options.Lat = None,
+    lon: options.Lon = None,
+    elevation: options.Elevation = None,
+    tz: options.Tz = None,
+    stamp: options.Stamp = None,
+    date_order: options.DateOrder = None,
+    steps: Steps = None,
+    plot: options.Plot = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """A lead-acid battery's internal resistance and its rise, and overcharging.
+
+    geosolar diagnose battery logger.csv -o events.csv --plot battery.png
+
+    geosolar diagnose battery logger.csv --capacity-ah 200 --resistance 0.003 -o events.json
+    """
+    given = dict(locals())
+    destination = _destination(given, [source])
+
+    from geosolar.diagnosis.dispatch import diagnose
+    from geosolar.io.operations import read_operations
+
+    columns = {"current": current_column, "voltage": voltage_column, "power": power_column}
+    columns["temp_battery"] = temperature_column
+    site = {name: given.get(name) for name in _SITE_OPTIONS}
+    record = read_operations(source, "battery", columns=columns, **site)
+    known = ("capacity_ah", "nominal_voltage", "resistance", "max_voltage")
+    with about(source):
+        result = diagnose("battery", record, **{name: given[name] for name in known})
+    _deliver(result, destination, steps, plot)
+    reference, final, error = (
+        1000 * result.attrs[f"{name}_ohm"]
+        for name in ("reference_resistance", "final_resistance", "final_resistance_error")
+    )
+    if reference > 0:
+        say(
+            f"Resistance at the end: {final:.3g} ± {error:.2g} mΩ, "
+            f"{result.attrs['final_resistance_rise']:+.0%} against {reference:.3g} mΩ."
+        )
+
+
+@command.command(no_args_is_help=True)
+def curve(
+    module: Annotated[str, Argument(metavar="NAME|FILE", help=_MODULE_HELP)],
+    output: options.Out,
+    series: Annotated[int, _SERIES] = 1,
+    parallel: Annotated[int, _PARALLEL] = 1,
+    gti: Annotated[float, Option(min=0, help="Irradiance on the modules, W/m².")] = 1000,
+    temp_cell: Annotated[float, Option(help="Cell temperature, °C.")] = 25,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """The two-diode I–V curve of a module or an array.
+
+    geosolar diagnose curve Canadian_Solar_Inc__CS5P_220M --series 10 --gti 600 -o curve.csv
+    """
+    destination = Destination(locals(), inputs=[_if_file(module)])
+
+    from geosolar.diagnosis.curve import iv_curve
+    from geosolar.io.datasheets import module_of
+
+    result = iv_curve(module_of(module), gti, temp_cell, series=series, parallel=parallel)
+    points = {name: value.item() for name, value in result.items() if not value.dims}
+    destination.write(result[["voltage", "current", "power"]].assign_attrs(points))
+    say(
+        "Maximum power {p_mp:.4g} kW at {v_mp:.4g} V and {i_mp:.4g} A; open circuit {v_oc:.4g} V, "
+        "short circuit {i_sc:.4g} A.".format(**points)
+    )
+
+
+@command.command(no_args_is_help=True)
+def simulate_battery(
+    source: Annotated[str, Argument(metavar="IN", help="One site's output of 'geosolar pv'.")],
+    output: options.Out,
+    kwp: Annotated[float, Option(help="The array's rating.")],
+    capacity_ah: Annotated[float, Option(help="The battery's capacity.")],
+    daily_load_kwh: Annotated[float, Option(min=0, help="The load's energy a day.")],
+    load_profile: Annotated[str, Option(help="A preset of 'geosolar size'.")] = "flat",
+    nominal_voltage: Annotated[float, Option(help="12, 24, 48 ...")] = 12,
+    resistance: Annotated[
+        float | None, Option(metavar="OHM", help="By default a healthy one for the capacity.")
+    ] = None,
+    regulated: Annotated[bool, Option(help="Whether the charge controller works.")] = True,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Voltage, current and state of charge of a lead-acid battery between an array and a load.
+
+    geosolar diagnose simulate-battery power.csv --kwp 0.3 --capacity-ah 104 --daily-load-kwh 0.8 -o battery.csv
+    """  # noqa: E501
+    given = dict(locals())
+    destination = Destination(given, inputs=[source])
+
+    from geosolar.diagnosis import lead_acid
+    from geosolar.io.reading import read
+    from geosolar.sizing.loads import hourly_profile
+
+    profile = hourly_profile(load_profile)
+    names = ("kwp", "capacity_ah", "nominal_voltage", "resistance", "regulated")
+    with about(source):
+        result = lead_acid.simulate_battery(
+            read(source),
+            load_kw=daily_load_kwh * profile / profile.sum(),
+            **{name: given[name] for name in names},
+        )
+    destination.write(result)
+
+
+def _if_file(module: str | None) -> str | None:
+    return module if module and Path(module).is_file() else None
+
+
+def _destination(given: dict[str, Any], inputs: list[str | None]) -> Destination:
+    from geosolar.io.writing import check_destination, suffix_of
+
+    destination = Destination(given, inputs)
+    if suffix_of(destination.path).startswith(".tif"):
+        raise InputError(f"{destination.path}: events are written as .csv, .json, .nc or .zarr.")
+    if (steps := given["steps"]) is not None:
+        if suffix_of(steps) not in (".csv", ".json") or steps == Path(destination.path):
+            raise InputError(f"{steps}: give --steps a .csv or .json of its own.")
+        check_destination(steps, destination.overwrite, destination.inputs)
+    return destination
+
+
+def _read_irradiance(path: str, site: dict[str, Any]) -> "xr.Dataset":
+    """The logger's options apply to the irradiance only if its file cannot do without them."""
+    from geosolar.io.reading import read
+
+    try:
+        return read(path)
+    except InputError:
+        return read(path, **site)
+
+
+def _deliver(
+    result: "xr.Dataset", destination: Destination, steps: Path | None, plot: Path | None
+) -> None:
+    from geosolar.io.events import table_along
+    from geosolar.io.writing import suffix_of
+
+    events = table_along(result, "event")
+    summary = {
+        **result.attrs,
+        "units": {name: v.attrs["units"] for name, v in result.items() if v.attrs},
+    }
+    if suffix_of(destination.path) in (".csv", ".json"):
+        destination.write_table(events, rows_name="events", summary=summary)
+    else:
+        destination.write(result)
+    if steps is not None:
+        destination.write_table(
+            table_along(result, "time"), steps, rows_name="steps", summary=summary
+        )
+    if plot is not None:
+        from geosolar.publish.diagnosis_plot import plot_diagnosis
+
+        plot_diagnosis(result, plot, overwrite=destination.overwrite)
+        say(f"Wrote {plot}")
+    _say_events(result)
+
+
+def _say_events(result: "xr.Dataset") -> None:
+    facts = result.attrs
+    events = result.drop_dims("time").to_pandas()
+    label = " in simulated data" if "simulated" in facts else ""
+    judged = f"in {facts['hours_judged']:,.0f} hours judged{label}"
+    if events.empty:
+        say(f"No fault found {judged}.")
+    else:
+        count = f"{len(events)} event{'s' * (len(events) > 1)}"
+        say(f"{count} {judged}; {facts['total_lost_kwh']:,.1f} kWh lost. Clock: {facts['clock']}.")
+        largest = events.nlargest(_MOST_EVENTS_LISTED, "energy_lost_kwh").sort_index()
+        rows = [
+            (
+                row.kind,
+                f"{row.start:%Y-%m-%d %H:%M}",
+                f"{row.end:%Y-%m-%d %H:%M}",
+                f"{row.energy_lost_kwh:,.2f}",
+            )
+            for row in largest.itertuples()
+        ]
+        title = f"The {len(rows)} largest" if len(rows) < len(events) else ""
+        print_table(("Kind", "Start", "End", "kWh lost"), rows, title)
+    if "columns" in facts:
+        say(f"Columns: {facts['columns']}.")
+    say(f"Expected: {facts['expectation']}.")

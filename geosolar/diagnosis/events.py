@@ -1,0 +1,200 @@
+"""From steps outside the band to named events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geosolar.diagnosis.healthy import Expectation
+from geosolar.diagnosis.log import Log, ratio, runs, sums_by
+
+SHADING, STRING_FAULT, OUTAGE, UNEXPLAINED = "shading", "string fault", "outage", "unexplained"
+BAND_SIGMAS = 2
+EVENT_UNITS = {
+    "energy_lost_kwh": "kWh",
+    "lost_share": "1",
+    "daylight_hours": "h",
+    "mean_current_ratio": "1",
+    "mean_voltage_ratio": "1",
+}
+# A step's evidence is its distance outside the band in σ, up to this, so no single one decides.
+_MOST_EVIDENCE = 1.5
+_DEAD_SHARE = 0.04
+# A string does not mend itself: a loss of current that is over so soon was a shadow.
+_PASSING_HOURS = 3.0
+_RECURRING_DAYS = 3
+
+
+def stretches(evidence: NDArray, cost: float) -> NDArray[np.bool_]:
+    """The stretches that gather the most evidence, if each must first pay ``cost``."""
+    inside, outside = -np.inf, 0.0
+    went_on, was_inside = [], []
+    for value in evidence.tolist():
+        went_on.append(inside >= outside - cost)
+        was_inside.append(inside > outside)
+        inside, outside = max(inside, outside - cost) + value, max(inside, outside)
+    found, state = np.zeros(evidence.size, bool), inside > outside
+    for at in range(evidence.size - 1, -1, -1):
+        found[at] = state
+        state = went_on[at] if state else was_inside[at]
+    return found
+
+
+@dataclass
+class _Steps:
+    """The judged steps alone, so that nights and gaps neither make an event nor end one."""
+
+    at: NDArray[np.int64]
+    day: NDArray[np.int64]
+    measured: dict[str, NDArray]
+    expected: dict[str, NDArray]
+    sigma: NDArray
+    hours: float
+
+    @property
+    def deficit(self) -> NDArray:
+        return self.expected["power"] - self.measured["power"]
+
+    def lost_share(self, run: slice) -> float:
+        return float(1 - self.measured["power"][run].sum() / self.expected["power"][run].sum())
+
+    def mean_ratio(self, name: str, run: slice) -> float:
+        """Expected over measured, weighted by the light."""
+        if name not in self.expected:
+            return np.nan
+        weight = self.expected["power"][run] / self.expected[name][run]
+        weight = weight * np.isfinite(self.measured[name][run])
+        made = np.nansum(weight * self.measured[name][run])
+        return float(ratio(np.sum(weight * self.expected[name][run]), made))
+
+    def fills_a_day(self, run: slice) -> bool:
+        whole = np.bincount(self.day)
+        return bool((np.bincount(self.day[run], minlength=whole.size) > 0.8 * whole).any())
+
+
+def find_events(
+    log: Log, healthy: Expectation, days: NDArray, shortest_hours: float
+) -> pd.DataFrame:
+    at = np.flatnonzero(healthy.judged)
+    measured = {name: log.series[name][at] for name in healthy.series}
+    expected = {name: values[at] for name, values in healthy.series.items()}
+    steps = _Steps(at, days[at], measured, expected, healthy.sigma[at], log.step_hours)
+    shortest = max(2, round(shortest_hours / log.step_hours))
+    dead = measured["power"] < _DEAD_SHARE * expected["power"]
+    evidence = (steps.deficit / steps.sigma - BAND_SIGMAS).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+    evidence[dead & (expected["power"] > 0.2 * healthy.full_sun_kw)] = _MOST_EVIDENCE
+    low = np.zeros(at.size, bool)
+    for day in runs(steps.day):
+        low[day] = stretches(evidence[day], _MOST_EVIDENCE * (shortest - 0.9))
+    if healthy.day_share is not None:
+        low |= _low_days(steps, low, healthy.day_share)[steps.day]
+    tolerance = BAND_SIGMAS * healthy.voltage_scatter
+    kinds = np.where(low, _signatures(steps, dead, tolerance), "")
+    for run in runs(low * (steps.day + 1)):
+        _absorb_flickers(kinds[run], shortest)
+    _join(steps, kinds)
+    _judge_by_course(log, steps, kinds)
+    rows = [
+        (
+            kinds[run.start],
+            at[run.start],
+            at[run.stop - 1],
+            float(steps.deficit[run].sum()) * steps.hours,
+            steps.lost_share(run),
+            (run.stop - run.start) * steps.hours,
+            steps.mean_ratio("current", run),
+            steps.mean_ratio("voltage", run),
+        )
+        for run in _events(steps, kinds)
+    ]
+    return pd.DataFrame(rows, columns=["kind", "first", "last", *EVENT_UNITS])
+
+
+def _low_days(steps: _Steps, low: NDArray, day_share: float) -> NDArray[np.bool_]:
+    """A day's errors partly cancel, so its energy shows a loss that no single step does."""
+
+    def sigmas(chosen: NDArray) -> NDArray:
+        count = np.maximum(sums_by(steps.day, chosen) * steps.hours, steps.hours)
+        share = np.minimum(1, day_share * np.sqrt(np.maximum(1, 8 / count)))
+        sigma = np.maximum(
+            share * sums_by(steps.day, steps.sigma * chosen),
+            0.04 * sums_by(steps.day, steps.expected["power"] * chosen),
+        )
+        return ratio(sums_by(steps.day, steps.deficit * chosen), sigma)
+
+    evidence = sigmas(np.ones(low.size, bool)) - BAND_SIGMAS
+    # A day whose loss lies in an event already is not low as a whole.
+    evidence[sigmas(~low) < 1] = -2
+    is_long = np.bincount(steps.day) * steps.hours >= 3
+    found = np.zeros(evidence.size, bool)
+    found[is_long] = stretches(evidence[is_long].clip(-2, 2), 1.0)
+    return found
+
+
+def _signatures(steps: _Steps, dead: NDArray, tolerance: float) -> NDArray:
+    """Each step's cause by its ratios alone."""
+    if "voltage" not in steps.expected:
+        return np.where(dead, OUTAGE, UNEXPLAINED).astype("U12")
+    voltage = steps.measured["voltage"] / steps.expected["voltage"]
+    # A high voltage is an inverter that has left the maximum power point.
+    cases = [dead, voltage < 1 - 1.5 * tolerance, voltage < 1 + 2 * tolerance]
+    return np.select(cases, [OUTAGE, SHADING, STRING_FAULT], UNEXPLAINED)
+
+
+def _absorb_flickers(kinds: NDArray, shortest: int) -> None:
+    """Give each stretch that is too short to stand alone to its longer neighbour, in place."""
+    while len(parts := runs(kinds)) > 1:
+        lengths = [0, *(part.stop - part.start for part in parts), 0]
+        least = int(np.argmin(lengths[1:-1]))
+        if lengths[least + 1] >= shortest:
+            return
+        neighbour = parts[least + (1 if lengths[least + 2] > lengths[least] else -1)]
+        kinds[parts[least]] = kinds[neighbour.start]
+
+
+def _join(steps: _Steps, kinds: NDArray) -> None:
+    """Close the breaks in which the same loss went on, too dimly lit to leave the band."""
+    parts = runs(kinds)
+    for before, between, after in zip(parts, parts[1:], parts[2:], strict=False):
+        if (
+            kinds[before.start]
+            and kinds[before.start] == kinds[after.start]
+            and not kinds[between.start]
+        ):
+            depth = min(steps.lost_share(before), steps.lost_share(after))
+            if steps.lost_share(between) > depth / 2:
+                kinds[between] = kinds[before.start]
+
+
+def _events(steps: _Steps, kinds: NDArray) -> list[slice]:
+    """An evening's shadow and the next morning's are two events."""
+    found = []
+    for run in runs(kinds):
+        if kinds[run.start] == SHADING and not steps.fills_a_day(run):
+            found += [slice(run.start + p.start, run.start + p.stop) for p in runs(steps.day[run])]
+        elif kinds[run.start]:
+            found.append(run)
+    return found
+
+
+def _judge_by_course(log: Log, steps: _Steps, kinds: NDArray) -> None:
+    """Tell apart what the ratios cannot: shadows pass and return, but broken parts stay."""
+    slot = steps.at % round(24 / steps.hours)
+    parts = [run for run in runs(kinds) if kinds[run.start] in (SHADING, STRING_FAULT)]
+    partial = [run for run in parts if not steps.fills_a_day(run)]
+    times_hit = np.bincount(
+        np.concatenate([slot[:0], *(slot[run] for run in partial)]), minlength=slot.max() + 1
+    )
+    recovered = {run.start for run in parts if run.stop < kinds.size and not kinds[run.stop]}
+    for run in parts:
+        hours = (run.stop - run.start) * steps.hours
+        if kinds[run.start] == STRING_FAULT:
+            passes = hours <= _PASSING_HOURS and run.start in recovered
+            recurs = run in partial and np.median(times_hit[slot[run]]) >= max(
+                _RECURRING_DAYS, 0.1 * steps.day[-1]
+            )
+            if passes or recurs:
+                kinds[run] = SHADING
+        elif np.ptp(steps.day[run]) >= 2 and steps.mean_ratio("current", run) < 1.05:
+            kinds[run] = UNEXPLAINED  # Shorted modules or bypass diodes, most likely.
