@@ -92,17 +92,20 @@ def run() -> list[Target]:
 
 
 def _print_harder_cases(surfrad: list[xr.Dataset], european: list[xr.Dataset]) -> None:
-    """The default where its first guess has seen nothing of the continent."""
-    rows = []
+    """The default without DNI, and where its first guess has also seen nothing of America."""
+    surfrad = [cube[["ghi"]] for cube in surfrad]
+    found = scores(surfrad, "default", "2024-01-01", horizon=6)
+    rows = [["2023", "default", "all seven sites", *_cells(found, list(SITE_TARGETS))]]
     guess = first_guess.fit(european).astype(np.float32)
     with mock.patch.object(default, "shipped_first_guess", lambda: guess):
         for history, since in (("2023", "2023-01-01"), ("14 days", "2023-12-18")):
             cubes = [cube.sel(time=slice(since, None)) for cube in surfrad]
             for model in ("default", "blend"):
                 found = scores(cubes, model, "2024-01-01", horizon=6)
-                rows.append([history, model, *_cells(found, list(SITE_TARGETS))])
+                source = "three European sites" if model == "default" else ""
+                rows.append([history, model, source, *_cells(found, list(SITE_TARGETS))])
     print_markdown(
-        "SURFRAD in 2024, with a first guess from the three European sites alone",
-        ("history", "model", "1 / 3 / 6 h", "band"),
+        "SURFRAD in 2024, from GHI alone",
+        ("history", "model", "first guess from", "1 / 3 / 6 h", "band"),
         rows,
     )

@@ -24,7 +24,7 @@ _EXAMPLES_PER_SITE = 110_000
 def fit(sites: Iterable[xr.Dataset]) -> xr.Dataset:
     rng, parts = np.random.default_rng(0), []
     for cube in sites:
-        record = Record.of(cube.sel(time=slice(None, LAST_YEAR)))
+        record = Record.of(cube.sel(time=slice(None, LAST_YEAR)), with_dni=True)
         series, origins = History(record, MAX_HORIZON).sample, np.arange(len(record))
         share = _EXAMPLES_PER_SITE / (np.isfinite(series.index).sum() * LEADS.size)
         for days, part in _MEMORIES.items():
@@ -36,7 +36,7 @@ def fit(sites: Iterable[xr.Dataset]) -> xr.Dataset:
 def main() -> None:
     stored = fit(measured_sites().values()).astype(float).round(5)
     stored.attrs["source"] = (
-        f"Fitted to hourly GHI up to {LAST_YEAR} from NOAA SURFRAD, KNMI, DTU and Météo-France."
+        f"Fitted to hourly irradiance up to {LAST_YEAR} from NOAA SURFRAD, KNMI, DTU and Météo-France."
     )
     text = json.dumps(stored.to_dict(), separators=(",", ":"), ensure_ascii=False)
     FIRST_GUESS.write_text(text + "\n", encoding="utf-8")

@@ -186,7 +186,7 @@ def _record(cube: Cube, name: str, variable: str, cloud_cover: Cube | None) -> R
         able = [other for other in MODELS if variable in MODELS[other].variables]
         remedy = f"Use --model {' or '.join(able)}." if able else "Choose ghi or dni."
         raise InputError(f"The {name} model does not forecast '{variable}'. {remedy}")
-    record = Record.of(cube, variable)
+    record = Record.of(cube, variable, method.uses_dni)
     if not method.needs_cloud:
         if cloud_cover is not None:
             raise InputError(f"The {name} model does not use cloud cover. Add --model narx.")

@@ -198,4 +198,4 @@ def _maps(
     return map_features.feature_maps(record, origins, leads) if stored.attrs["uses_map"] else {}
 
 
-DEFAULT = Method(_fit, _predict, 3, own_quantiles=True, maps=_maps)
+DEFAULT = Method(_fit, _predict, 3, own_quantiles=True, uses_dni=True, maps=_maps)

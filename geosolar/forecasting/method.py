@@ -61,6 +61,7 @@ class Method:
     variables: tuple[str, ...] = ("ghi",)
     own_quantiles: bool = False
     needs_cloud: bool = False
+    uses_dni: bool = False
     detrends: bool = False
     maps: Callable[[xr.Dataset, Record, NDArray, NDArray], dict[str, xr.DataArray]] | None = None
     retrain: Callable[[xr.Dataset, Record, int, int], xr.Dataset] | None = None

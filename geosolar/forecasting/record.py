@@ -36,7 +36,10 @@ class Record:
     cloud: xr.DataArray | None = None
 
     @classmethod
-    def of(cls, data: xr.Dataset | xr.DataArray, variable: str = "ghi") -> "Record":
+    def of(
+        cls, data: xr.Dataset | xr.DataArray, variable: str = "ghi", with_dni: bool = False
+    ) -> "Record":
+        """``with_dni`` also keeps the direct irradiance of sites that have it."""
         cube = as_cube(data, needs=(variable,))
         if "time" not in cube[variable].dims:
             raise InputError("A forecast needs a time series, not monthly means.")
@@ -54,6 +57,8 @@ class Record:
                 f"{MAX_STEP / HOUR:g} h or less. Give hourly or finer observations."
             )
         kept = [variable, *(name for name in _ATMOSPHERE if name in cube.data_vars)]
+        if with_dni and "dni" in cube and cube["dni"].dims == ("time", "site"):
+            kept.append("dni")
         cube = cube[kept].drop_encoding()
         along_time = [name for name, coord in cube.coords.items() if "time" in coord.dims]
         cube = cube.drop_vars(set(along_time) - {"time", "time_end"})
@@ -87,10 +92,13 @@ class Record:
         inside = steps[steps < len(self)]
         unbroken = inside.size and inside[-1] - inside[0] + 1 == inside.size
         cube = self.cube.isel(time=slice(inside[0], inside[-1] + 1) if unbroken else inside)
-        values = cube[self.variable].variable.astype(np.float32)
-        if inside.size < steps.size:
-            values = values.pad(time=(0, steps.size - inside.size))
-        window = cube.drop_dims("time").assign(observed=values)
+        window = cube.drop_dims("time")
+        for name in (self.variable, "dni"):
+            if name in cube:
+                values = cube[name].variable.astype(np.float32)
+                if inside.size < steps.size:
+                    values = values.pad(time=(0, steps.size - inside.size))
+                window["observed" if name == self.variable else name] = values
         window = window.assign_coords(self.time_coords(steps))
         if values_per_pixel:
             window = chunk_pixels(window, values_per_pixel, _BLOCK_VALUES)
@@ -98,6 +106,8 @@ class Record:
             window["clear"] = clear_sky_ghi(window).variable
         else:
             window["clear"] = solis(window, self.variable)
+        if "dni" in window:
+            window["clear_dni"] = solis(window, "dni")
         if self.cloud is not None:
             window["solis"] = solis(window, self.variable)
             window["cloud_cover"] = cloud_at(self.cloud, window).variable

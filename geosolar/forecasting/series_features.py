@@ -137,7 +137,23 @@ class SeriesFeatures:
             (self.held - means[2]) * unrest[-1],
             *(anomaly * factor for factor in (unrest[-1], sun, rising, change, long_means[0])),
             anomaly * np.sqrt(np.abs(change)),
+            *self._beam(days * day, hour, anomaly),
         ]
+
+    def _beam(self, memory: int, hour: int, anomaly: NDArray) -> list[NDArray]:
+        """How much more direct light came than is usual for the index; zero without DNI.
+
+        It tells broken cloud, which passes, from a veil of the same brightness, which stays.
+        """
+        series, origins = self._series, self._origins
+        if "dni" not in series.extra:
+            return [np.zeros_like(anomaly)] * 4
+        beam = np.clip(series.extra["dni"] / np.maximum(series.extra["clear_dni"], 100), 0, 1.5)
+        excess = beam - np.clip((series.index - 0.35) / 0.65, 0, 1) ** 1.5
+        usual, lately = _window_means(excess, series.clear, origins, [memory, 4 * hour], 0.0)
+        now, before = excess[origins], excess[np.maximum(origins - hour, 0)]
+        features = (now - usual, lately - usual, (now - usual) * anomaly, now - before)
+        return [np.nan_to_num(values) for values in features]
 
     def _usual(self, rows: NDArray) -> NDArray:
         mean = (self._sums[rows] + 8 * self._long_mean) / (self._counts[rows] + 8)

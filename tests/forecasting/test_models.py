@@ -32,6 +32,7 @@ def test_no_forecast_moves_when_all_later_data_change(make_site, model, issued):
     cube["ghi"].loc["2024-04-22T09":"2024-04-22T10"] = np.nan
     other = cube.assign(ghi=cube["ghi"].where(cube["time"] <= issued, 900 - cube["ghi"] / 2))
     other["ghi"][-30:] = np.nan
+    cube["dni"], other["dni"] = cube["ghi"], other["ghi"]
     one, two = (forecast(data, model, 30, backtest_from=START) for data in (cube, other))
     before = one["time"] - one["lead_hours"].astype(int) * HOUR <= issued
     xr.testing.assert_equal(one.where(before), two.where(before))
@@ -74,6 +75,16 @@ def test_dead_pixel_stays_missing_and_chunks_change_nothing(make_grid, model):
     xr.testing.assert_equal(whole, lazy.compute())
     missing = whole.to_dataarray().isel(time=slice(1, None)).isnull()
     assert missing[..., 1, 1].all() and missing.sum() == missing[..., 1, 1].size
+
+
+def test_default_uses_dni_where_it_is_given_and_does_without(make_site):
+    cube = make_site().sel(time=slice("2024-04-20T10"))
+    cube["dni"] = cube["ghi"].copy()
+    model = fit_forecast(cube, horizon=1)
+    alone = forecast(cube[["ghi"]], model)
+    xr.testing.assert_allclose(forecast(cube.assign(dni=cube["dni"] * np.nan), model), alone)
+    cube["dni"][-1] = 0
+    assert abs(forecast(cube, model)["ghi"] - alone["ghi"]) > 5
 
 
 def test_baselines_follow_their_definitions(make_site):
