@@ -22,6 +22,7 @@ from geosolar.satellite.calibration import as_images, visible_variable
 
 # A full disc of ABI's finest band is 21,696 pixels across.
 _WIDEST_IMAGE = 25_000
+_HUGE_CHUNK = 12_000_000
 # The NetCDF library is not safe to open files with from several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -127,6 +128,8 @@ def read_store(path: str, variable: str | None, **options: Any) -> xr.Dataset:
         name=f"images-{tokenize(name, fingerprint([path], None))}",
         meta=np.empty((0,) * data[name].ndim, np.float32),
         fancy=False,
+        # Unpacking a chunk takes twice its size, so huge ones are unpacked one at a time.
+        lock=math.prod(map(max, lazy[name].chunks or ())) > _HUGE_CHUNK,
     )
     lazy[name] = lazy[name].variable.copy(data=values)
     return _images(lazy, (path,), variable=variable, **options)
