@@ -248,7 +248,7 @@ def _append(cube: "xr.Dataset", output: str, inputs: list[object]) -> None:
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    say(f"{report['frames']:,} frames of {report['signal']}, by the {report['method']} method.")
+    say(f"Frames: {report['frames']:,}. Signal: {report['signal']}. Method: {report['method']}.")
     if fit := report.get("adaptation"):
         rows = [
             (label, f"{fit[f'nrmse_{when}']:.3f}", f"{fit[f'nbias_{when}']:+.1%}")

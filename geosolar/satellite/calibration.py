@@ -22,6 +22,9 @@ VISIBLE_NAMES = (
 _INFRARED_NAME = re.compile(
     r"(?:ir|wv|nir)(?:$|[_\d])|(?:cmi_)?c(?:0[4-9]|1\d)$|b(?:0[5-9]|1\d)$|tbb"
 )
+_IRRADIANCE_WORD = re.compile(
+    r"(?<![a-z])(?:ghi|swr|sis|dssf|ssrd|dsr|surface_downwelling)(?![a-z])", re.I
+)
 _LONGEST_VISIBLE_MICRONS = 1.0
 _LAST_VISIBLE_ABI_BAND = 3
 # Of ABI's flags, 2 (out of range) stays: it marks saturated cloud, and dropping that biases GHI.
@@ -63,6 +66,7 @@ def as_images(
     name = visible_variable(data, variable)
     facts = {**data.attrs, **_band_facts(data), **data[name].attrs}
     refuse_infrared(name, facts)
+    refuse_irradiance(f"{name} {facts.get('standard_name')}", str(facts.get("units")))
     values, own_kind = _calibrated(data, name)
     stated = None if signal is None else choose(signal, SIGNALS, "signal")
     kind = own_kind or stated or _kind_from_labels(name, data[name].attrs)
@@ -110,14 +114,19 @@ def visible_variable(data: xr.Dataset, asked: str | None) -> str:
     ]
     if len(layers) == 1 and "ghi" not in names:
         return layers[0]
-    if "ghi" in names:
-        raise InputError(
-            "This holds irradiance already, not images. Give it to 'geosolar atlas --irradiance'."
-        )
+    refuse_irradiance(" ".join(names))
     raise InputError(
         f"The visible band is not evident among: {', '.join(layers or names) or 'nothing'}. "
         "Name it with --variable."
     )
+
+
+def refuse_irradiance(names: str, units: str = "") -> None:
+    """A finished product is bright where images are dark, and would give its own negative."""
+    if _IRRADIANCE_WORD.search(names) or re.fullmatch(r"w[ ./]*m[-*^]*[2²]", units.lower()):
+        raise InputError(
+            "This holds irradiance already, not images. Give it to 'geosolar atlas --irradiance'."
+        )
 
 
 def _band_facts(data: xr.Dataset) -> dict[str, float]:

@@ -93,10 +93,11 @@ def _refuse_light_at_night(sample: NDArray, height: NDArray, kind: str | None) -
         by_night, by_day = (np.ptp(np.quantile(values, [0.1, 0.9])) for values in (night, day))
         is_lit = by_night > 0.3 * by_day
     if is_lit:
+        other = "; or they are already divided by the sun's height (give --signal normalized)"
         raise InputError(
             "The images are not dark at night. Either they are infrared, and a visible band is "
-            "needed; or their times or position are wrong (see --tz, --lat and --lon); or they are "
-            "already divided by the sun's height (give --signal normalized)."
+            "needed; or their times or position are wrong (see --tz, --lat and --lon)"
+            f"{other * (kind != 'normalized')}."
         )
 
 

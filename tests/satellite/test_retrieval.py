@@ -193,6 +193,8 @@ def test_unusable_images_are_refused(images, rng):
         irradiance(images, satellite_lon=140.7)
     with pytest.raises(InputError, match="infrared band"):
         irradiance(images.rename(signal="IR_108"))
+    with pytest.raises(InputError, match="irradiance already"):
+        irradiance(images["signal"].assign_attrs(units="W m-2"))
     with pytest.raises(InputError, match="not dark at night"):
         irradiance(images.copy(data={"signal": rng.uniform(200, 300, images["signal"].shape)}))
     with pytest.raises(InputError, match="gistel-fuzzy"):

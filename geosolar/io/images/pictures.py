@@ -27,7 +27,7 @@ from geosolar.io.provenance import is_url
 from geosolar.io.rasters import RasterHeader, grid_of, read_header
 from geosolar.io.remote import filesystem_of
 from geosolar.io.zones import to_utc
-from geosolar.satellite.calibration import as_images, refuse_infrared
+from geosolar.satellite.calibration import as_images, refuse_infrared, refuse_irradiance
 
 PHOTO_SUFFIXES = (".png", ".jpg", ".jpeg", ".gif")
 _ABI_BAND = re.compile(r"-M\dC(\d\d)_G\d\d_")
@@ -88,6 +88,7 @@ def _open(files: Files, crs: str | None, tz: str | None, **options: Any) -> xr.D
     facts: dict[str, Any] = {**header.tags, **header.bands[0]}
     if band := _ABI_BAND.search(f"{name_of(files)} {facts.get('NC_GLOBAL#dataset_name')}"):
         facts["band_id"] = int(band[1])
+    refuse_irradiance(name_of(files))
     if word := _INFRARED_WORD.search(name_of(files)):
         refuse_infrared(word[0], {"units": "K"})
     times = np.array(_times(header, tz), "datetime64[ns]")
