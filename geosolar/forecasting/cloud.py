@@ -20,16 +20,15 @@ _OVERCAST = {"1": 1, "(0-1)": 1, "%": 100, "percent": 100, "okta": 8, "oktas": 8
 
 def placed_cloud(source: xr.Dataset | xr.DataArray, cube: xr.Dataset) -> xr.DataArray:
     """A fraction on (``cloud_time``, the cube's space). Without a position, it is the cube's."""
+    lat, lon = latlon(cube)
     if isinstance(source, xr.DataArray):
         source = source.to_dataset(name="cloud_cover")
     if "cloud_cover" in source and source["cloud_cover"].dims == ("time",) and "lat" not in source:
-        lat, lon = (float(degrees.mean()) for degrees in latlon(cube))
-        source = source.assign_coords(lat=lat, lon=lon)
+        source = source.assign_coords(lat=float(lat.mean()), lon=float(lon.mean()))
     cover = as_cube(source, needs=("cloud_cover",))["cloud_cover"]
     if cover.dims != ("time", *spatial_dims(cover)):
         raise InputError("The cloud cover must be one series or grid along time, such as one run.")
     times, cover = mid_times(cover), _as_fraction(cover)
-    lat, lon = latlon(cube)
     if is_grid(cover):
         moved = regrid(cover, cube) if is_grid(cube) else at_sites(cover, lat.values, lon.values)
         values = moved.variable

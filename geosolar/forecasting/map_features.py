@@ -119,7 +119,8 @@ def _from_frames(
     rows, columns = (np.broadcast_to(along, cells).flatten() for along in (rows, columns))
     near = np.zeros((NEAR_FEATURES, numbers.shape[1], rows.size), np.float32)
     upwind = np.zeros((UPWIND_FEATURES, numbers.shape[1], travel.size, rows.size), np.float32)
-    seen = np.flatnonzero((~np.isnan(index)).any(axis=(1, 2))[numbers[:2]].any(axis=0))
+    in_daylight = np.flatnonzero(~np.isnan(index).all(axis=(1, 2)))
+    seen = np.flatnonzero(np.isin(numbers[:2], in_daylight).any(axis=0))
     batch = max(1, 100_000 // index[0].size)
     for start in range(0, seen.size, batch):
         some = seen[start : start + batch]

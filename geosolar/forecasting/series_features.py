@@ -95,10 +95,9 @@ class SeriesFeatures:
         )
         # From here on, rows count from ``first``, which may lie before the series begins.
         rows = origins - first
-        index, clear = (
-            np.pad(values[max(first, 0) : origins[-1] + 1], ((max(-first, 0), 0), (0, 0)), **fill)
-            for values, fill in ((series.index, {"constant_values": np.nan}), (series.clear, {}))
-        )
+        recent, lacking = slice(max(first, 0), origins[-1] + 1), ((max(-first, 0), 0), (0, 0))
+        index = np.pad(series.index[recent], lacking, constant_values=np.nan)
+        clear = np.pad(series.clear[recent], lacking)
         share = np.minimum(index / self._ceilings, 1.3)
         jumps = np.full_like(share, np.nan)
         jumps[hour:] = np.abs(share[hour:] - share[:-hour])

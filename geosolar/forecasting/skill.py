@@ -47,12 +47,12 @@ def forecast_skill(backtest: xr.Dataset, cube: xr.Dataset | xr.DataArray) -> xr.
 
     def skill(of: xr.Dataset) -> xr.DataArray:
         reference = of["reference_squares"]
-        return 1 - np.sqrt(of["squares"] / reference.where(reference > 0))
+        return 1 - (of["squares"] / reference.where(reference > 0)) ** 0.5
 
     scores = {
         "skill": (skill(total), "1"),
-        "rmse": (np.sqrt(total["squares"] / count), IRRADIANCE),
-        "reference_rmse": (np.sqrt(total["reference_squares"] / count), IRRADIANCE),
+        "rmse": ((total["squares"] / count) ** 0.5, IRRADIANCE),
+        "reference_rmse": ((total["reference_squares"] / count) ** 0.5, IRRADIANCE),
         "bias": (total["error"] / count, IRRADIANCE),
         "coverage": (total["covered"] / count, "1"),
         "count": (total["count"].astype(np.int64), "1"),
