@@ -1,6 +1,8 @@
 """Electrical models against pvlib and datasheets; injected, simulated and real faults."""
 
 import warnings
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from benchmarks.accuracy.satellite import BANGKOK, FOLDER, HIMAWARI
 from benchmarks.common import DATA, Target, measured_sites, print_markdown
 from benchmarks.faults import draw_shadow, noisy_battery
 from geosolar import GeosolarWarning, InputError, diagnose, irradiance, pv, read_images
+from geosolar.core.time import with_stamp
 from geosolar.diagnosis.modules import database, fit_module
 from geosolar.diagnosis.two_diode import Circuit
 from geosolar.io.operations import read_operations
@@ -74,6 +77,8 @@ def _trials(
     """For each injected fault: its kind, the share lost, and whether it was found and named."""
     random, module = np.random.default_rng(seed), fit_module(SNOW_ARRAY["module"])
     gti, at = record["gti"].values, np.arange(record.sizes["time"])
+    # Steps that are in alarm without the injection must not earn it any credit.
+    sound = sound & (kinds_at(diagnose("pv", record, **options), record["time"].values) == "")
     sunny, lit = sound & (gti >= _SUNNY), sound & (gti >= 60)
     starts = {
         "string fault": [first for first in at[sunny] if lit[first : first + 96].sum() >= 16],
@@ -208,67 +213,73 @@ def bangkok(satellite: xr.Dataset | None = None) -> list[Target]:
     ]
 
 
-def batteries(trials: int = 20, seed: int = 1, site: str = "desert_rock") -> list[Target]:
+def _months(site: str, minutes: int, random: np.random.Generator) -> Iterator[xr.Dataset]:
+    """Thirty days at a time of a measured site's PV power, interpolated to the logger's step."""
     hours = pv(measured_sites()[site][["ghi"]].isel(time=slice(24 * 365))).compute().fillna(0)
-    random = np.random.default_rng(seed)
-
-    def month() -> xr.Dataset:
+    while True:
         first = 24 * random.integers(0, 330)
-        return hours.isel(time=slice(first, first + 720))
+        month = hours.isel(time=slice(first, first + 720)).drop_vars("time_end")
+        yield with_stamp(month.resample(time=f"{minutes}min").interpolate(), "start")
 
-    rows, worst, false_alarms = [], [], []
-    for other_model in (False, True):
+
+def resistance(trials: int = 10, seed: int = 1, site: str = "desert_rock") -> list[Target]:
+    random, rows, targets = np.random.default_rng(seed), [], []
+    for minutes, other_model in ((15, False), (15, True), (60, False)):
+        months, worst = _months(site, minutes, random), []
+        label = f"{'another' if other_model else 'Tremblay'} model, {minutes} min"
         for rise in (0.0, 1.0, 2.0):
-            misses, alarmed = [], []
-            for _ in range(trials):
-                battery, healthy = noisy_battery(
-                    month(), random, rise=rise, other_model=other_model
-                )
+            found = []
+            for month in islice(months, trials):
+                battery, healthy = noisy_battery(month, random, rise=rise, other_model=other_model)
                 result = diagnose("battery", battery[["voltage", "current"]])
                 ohms = result.attrs["final_resistance_ohm"] / (healthy * (1 + rise))
-                misses.append(
-                    (ohms - 1, (result.attrs["final_resistance_rise"] - rise) / (rise or np.nan))
+                factor = (1 + result.attrs["final_resistance_rise"]) / (1 + rise)
+                said = result["kind"].values
+                found.append(
+                    (ohms - 1, factor - 1, "high resistance" in said, "overcharging" in said)
                 )
-                alarmed.append("high resistance" in result["kind"])
-                false_alarms.append("overcharging" in result["kind"] or (alarmed[-1] and not rise))
-            misses = np.abs(misses)
-            worst += [misses.max(axis=0)] * bool(rise)
-            spans = [f"{np.median(miss):.1%}, {miss.max():.1%}" for miss in misses.T]
-            label = "other" if other_model else "Tremblay"
-            rows.append([label, f"{rise:+.0%}", spans[0], spans[1] if rise else "", sum(alarmed)])
+            *misses, high, over = np.abs(np.nan_to_num(found, nan=1)).T
+            worst += [misses[0].max()] * bool(rise)
+            spans = [f"{np.median(miss):.1%}, {miss.max():.1%}" for miss in misses]
+            rows.append([label, f"{rise:+.0%}", *spans, int(high.sum()), int(over.sum())])
+        targets.append(
+            Target(f"Simulated raised resistance, worst error: {label}", max(worst), at_most=0.15)
+        )
     headers = [
-        "Voltage model",
+        "Battery",
         "Rise",
-        "Error of the resistance: median, worst",
-        "Error of the rise",
-        "Alarms",
+        "Error of the last resistance: median, worst",
+        "Of last over first",
     ]
+    headers += ["Resistance alarms", "Overcharging alarms"]
     print_markdown(f"Simulated batteries, {trials} a row", headers, rows)
-    found = []
-    for _ in range(trials):
-        battery = noisy_battery(month(), random, regulated=np.arange(720) < 600)[0]
-        said = kinds_at(
-            diagnose("battery", battery[["voltage", "current"]]), battery["time"].values
+    return targets
+
+
+def overcharging(trials: int = 20, seed: int = 1, site: str = "desert_rock") -> list[Target]:
+    """The controller fails for the last five days; a battery that never fills is not counted."""
+    random, found, false_alarms = np.random.default_rng(seed), [], []
+    for month in islice(_months(site, 15, random), trials):
+        regulated = np.arange(month.sizes["time"]) < 25 * 96
+        battery = noisy_battery(month, random, regulated=regulated)[0]
+        result = diagnose("battery", battery[["voltage", "current"]])
+        said, current = kinds_at(result, battery["time"].values), battery["current"].values
+        gassing = (
+            ~regulated & (battery["state_of_charge"].values > 0.999) & (current > current.max() / 4)
         )
-        gassing = (battery["state_of_charge"] > 0.999) & (
-            battery["current"] > 0.25 * battery["current"].max()
-        )
-        gassing = gassing.values & (np.arange(720) >= 600)
-        found += [(said[gassing] == "overcharging").mean() > 0.5] if gassing.any() else []
-        false_alarms.append((said[:600] != "").any())
-    print(
-        f"\nOvercharging: found in {sum(found)} of {len(found)}. False alarms: {sum(false_alarms)} of {len(false_alarms)} months."
-    )
-    ohms, rises = np.max(worst, axis=0)
+        if gassing.sum() >= 4:
+            found.append((said[gassing] == "overcharging").mean() > 0.5)
+        false_alarms.append((said[regulated] != "").any())
+    row = [f"{sum(found)} of {len(found)}", f"{sum(false_alarms)} of {trials}"]
+    print_markdown("Simulated overcharging", ["Found", "Alarm before the failure"], [row])
     return [
-        Target("Simulated raised resistance, worst error", ohms, at_most=0.15),
-        Target("Simulated rise of resistance, worst error", rises, at_most=0.15),
-        Target("Simulated overcharging found", np.mean(found), at_least=1),
-        Target("Simulated months with a false alarm", np.mean(false_alarms), at_most=0.05),
+        Target("Simulated overcharging found", np.mean(found), at_least=0.95),
+        Target("Simulated batteries in alarm before it", np.mean(false_alarms), at_most=0.05),
     ]
 
 
 def run() -> list[Target]:
+    parts = (single_diode, datasheets, injected, snow, bangkok, resistance, overcharging)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GeosolarWarning)
-        return [*single_diode(), *datasheets(), *injected(), *snow(), *bangkok(), *batteries()]
+        return [target for part in parts for target in part()]

@@ -319,6 +319,8 @@ def _say_events(result: "xr.Dataset") -> None:
         ]
         title = f"The {len(rows)} largest" if len(rows) < len(events) else ""
         print_table(("Kind", "Start", "End", "kWh lost"), rows, title)
+        if "note" in events and (cold := (events["note"] != "").sum()):
+            say(f"{cold} of them in freezing weather: snow or frost can look like any fault.")
     if "columns" in facts:
         say(f"Columns: {facts['columns']}.")
     say(f"Expected: {facts['expectation']}.")

@@ -20,6 +20,7 @@ from geosolar.diagnosis.modules import fit_module
 _SHORTEST_STEP = np.timedelta64(900, "s")
 # A cloud can sit on the array alone for longer when the light is measured from afar.
 _SHORTEST_EVENT_HOURS, _SHORTEST_REMOTE_EVENT_HOURS = 1.0, 1.5
+_FROST = 2.0
 _UNITS = {"power": "kW", "current": "A", "voltage": "V"}
 
 
@@ -46,9 +47,8 @@ def diagnose_pv(
         if time_step(site) > log.step:
             log = log_of(cube, time_step(site))
     if "power" not in log.series and not {"current", "voltage"} <= set(log.series):
-        raise InputError(
-            f"A diagnosis needs power, or current and voltage; there is: {listed(log.series) or 'nothing'}."
-        )
+        held = listed(log.series) or "nothing"
+        raise InputError(f"A diagnosis needs power, or current and voltage; there is: {held}.")
     slips.mend_irradiance(log)
     slips.mend_temperatures(log)
     light = light_of(log, site, tilt, azimuth)
@@ -69,6 +69,10 @@ def diagnose_pv(
     events = find_events(
         log, healthy, days, _SHORTEST_EVENT_HOURS if is_nearby else _SHORTEST_REMOTE_EVENT_HOURS
     )
+    events["note"] = [
+        _note(log, healthy.judged, slice(first, last + 1))
+        for first, last in zip(events["first"], events["last"], strict=True)
+    ]
 
     found = {}
     for name, unit in _UNITS.items():
@@ -84,7 +88,8 @@ def diagnose_pv(
     unseen = np.isnan(gti) & (log.series["power"] > 0.1 * healthy.full_sun_kw)
     if light is not None and unseen.sum() > 0.1 * healthy.judged.sum():
         warn(
-            f"{unseen.sum() * log.step_hours:,.0f} hours of output have no irradiance and are not judged."
+            f"{unseen.sum() * log.step_hours:,.0f} hours of output have no irradiance, and are "
+            "not judged."
         )
     attrs = {
         "diagnosis": "pv",
@@ -98,6 +103,14 @@ def diagnose_pv(
         "total_lost_kwh": float(events["energy_lost_kwh"].sum()),
     }
     return log.result(events, found, EVENT_UNITS, attrs)
+
+
+def _note(log: Log, judged: NDArray, event: slice) -> str:
+    """Snow takes the signature of any fault, and only the cold gives it away."""
+    for name in ("temp_air", "temp_module"):
+        if name in log.series and (log.series[name][event][judged[event]] < _FROST).mean() > 0.25:
+            return "freezing: may be snow or frost"
+    return ""
 
 
 def _rating(

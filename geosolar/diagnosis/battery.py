@@ -11,6 +11,7 @@ from geosolar.diagnosis.battery_fit import BatteryFit, fit_battery
 from geosolar.diagnosis.events import stretches
 from geosolar.diagnosis.lead_acid import CELL_VOLTS
 from geosolar.diagnosis.log import Log, log_of, peak, ratio, runs
+from geosolar.diagnosis.resistance import without_lone_windows
 
 HIGH_RESISTANCE, OVERCHARGING = "high resistance", "overcharging"
 _EVENT_UNITS = {
@@ -23,7 +24,7 @@ _EVENT_UNITS = {
 _USUAL_CELLS = np.array([1, 3, 6, 12, 18, 24, 30, 48, 60, 120])
 # The highest voltage of Tadj et al.'s healthy battery, 15 V, and its fall with warmth.
 _HIGHEST_CELL_VOLTS, _VOLTS_PER_DEGREE = 2.5, -0.004
-_FULL_CELL_VOLTS = 2.2
+_FULL_CELL_VOLTS, _GASSING_CELL_VOLTS = 2.2, 2.26
 # In capacities an hour: more than any full battery needs to stay full.
 _FLOAT_RATE = 0.02
 _ALARMING_RISE = 0.5
@@ -60,13 +61,14 @@ def diagnose_battery(
     known = np.isfinite(voltage + current)
     length = int(np.clip(voltage.size // 8, 12, max(12, 24 / log.step_hours)))
     windows = np.arange(voltage.size) // length
-    fit = fit_battery(voltage, current, known, windows, log.step_hours, capacity_ah)
+    may_gas = voltage > _GASSING_CELL_VOLTS * cells
+    fit = fit_battery(voltage, current, known, may_gas, windows, log.step_hours, capacity_ah)
     if (counted := known & ~_after_gaps(log, fit, known)).sum() < known.sum():
         usable = counted if counted.sum() > 0.3 * known.sum() else known
-        fit = fit_battery(voltage, current, usable, windows, log.step_hours, capacity_ah)
-    levels, errors = _levels(fit)
-    ohms = levels[windows]
-    reference = resistance or float(levels[0])
+        fit = fit_battery(voltage, current, usable, may_gas, windows, log.step_hours, capacity_ah)
+    source = without_lone_windows(fit.resistance, windows)
+    ohms, errors = fit.resistance[source], fit.error[source]
+    reference = resistance or float(ohms[0])
     if not reference > 2 * (0 if resistance else np.hypot(errors[0], fit.common_error)):
         warn(
             "The resistance cannot be told from this record, so its rise is not judged. That takes "
@@ -74,7 +76,7 @@ def diagnose_battery(
         )
         reference = np.nan
     rise = ohms / reference - 1
-    doubt = np.hypot(errors[windows], fit.common_error if resistance else errors[0])
+    doubt = np.hypot(errors, fit.common_error if resistance else errors[0])
     high = (rise > _ALARMING_RISE) & (ohms - reference > 3 * doubt)
     drop = np.nan_to_num(ohms).clip(0) * current
     # Gassing follows the voltage behind the resistance, so a high resistance is not overcharging.
@@ -104,7 +106,7 @@ def diagnose_battery(
         "current": (current, "A"),
         "state_of_charge": (np.where(known, 1 - fit.depth, np.nan), "1"),
         "resistance": (ohms, "ohm"),
-        "window_resistance": (fit.resistance[windows], "ohm"),
+        "window_resistance": (fit.window_resistance, "ohm"),
     }
     attrs = {
         "diagnosis": "battery",
@@ -113,7 +115,7 @@ def diagnose_battery(
         "nominal_voltage": cells * CELL_VOLTS,
         "fitted_capacity_ah": fit.capacity_ah,
         "reference_resistance_ohm": reference,
-        "final_resistance_ohm": float(levels[-1]),
+        "final_resistance_ohm": float(ohms[-1]),
         "final_resistance_error_ohm": float(np.hypot(errors[-1], fit.common_error)),
         "final_resistance_rise": float(rise[-1]),
         "hours_judged": float(known.sum() * log.step_hours),
@@ -126,9 +128,8 @@ def _mend(log: Log, capacity_ah: float | None, nominal_voltage: float | None) ->
     """Put units and signs right, and return the number of cells."""
     series = log.series
     if "voltage" not in series or not {"current", "power"} & set(series):
-        raise InputError(
-            f"A battery's diagnosis needs voltage and current; there is: {listed(series) or 'nothing'}."
-        )
+        held = listed(series) or "nothing"
+        raise InputError(f"A battery's diagnosis needs voltage and current; there is: {held}.")
     slips.mend_temperatures(log)
     if (usual := float(np.nanmedian(series["voltage"]))) > 1600:
         slips.mend_unit(log, "voltage", 1000, "a battery's")
@@ -156,13 +157,24 @@ def _mend(log: Log, capacity_ah: float | None, nominal_voltage: float | None) ->
         raise InputError(
             "The current never changes, or has under 12 readings. Give a longer record."
         )
-    if np.nansum(np.diff(voltage) * np.diff(current)) < 0:
+    if _is_reversed(voltage[known], current[known]):
         series["current"] = -current
         log.name_problem(
-            "The voltage falls as the current rises, so the current's sign is positive on "
-            "discharge. It is reversed."
+            "The voltage is high when the current is negative, so the current's sign is positive "
+            "on discharge. It is reversed."
         )
     return cells
+
+
+def _is_reversed(voltage: NDArray, current: NDArray) -> bool:
+    """On charge the voltage is high and climbs, and it rises with the current.
+
+    Only signs vote: when a battery fills, its voltage leaps while its current collapses.
+    """
+    climbs, way = np.sign(np.diff(voltage)), np.sign(current)
+    is_high = np.sign(voltage - np.median(voltage))
+    votes = (is_high * way, climbs * way[1:], climbs * np.sign(np.diff(current)))
+    return bool(sum(vote.mean() for vote in votes) < 0)
 
 
 def _after_gaps(log: Log, fit: BatteryFit, known: NDArray) -> NDArray[np.bool_]:
@@ -173,39 +185,6 @@ def _after_gaps(log: Log, fit: BatteryFit, known: NDArray) -> NDArray[np.bool_]:
         if not known[gap.start] and gap.start and (gap.stop - gap.start) * log.step_hours > 1:
             lost[gap.start : next(iter(ends[ends > gap.stop]), known.size)] = True
     return lost
-
-
-def _levels(fit: BatteryFit) -> tuple[NDArray, NDArray]:
-    """Pool the windows into stretches of one resistance; each window's level and its error."""
-    told = np.flatnonzero(np.isfinite(fit.resistance))
-    if not told.size:
-        return fit.resistance, fit.resistance
-    ohms, error = fit.resistance[told], fit.error[told]
-    if told.size > 3:
-        # Windows scatter more than the noise explains wherever the model is not the battery.
-        jumps = np.abs(np.diff(ohms)) / np.hypot(error[1:], error[:-1])
-        error = error * max(1.0, 1.48 * float(np.median(jumps)))
-    weight = (error**2 + (0.03 * ohms) ** 2) ** -1.0
-    levels, errors, pending = np.empty(told.size), np.empty(told.size), [slice(0, told.size)]
-    while pending:
-        run = pending.pop()
-        mass, moment = np.cumsum(weight[run]), np.cumsum(weight[run] * ohms[run])
-        before, after = mass[:-1], mass[-1] - mass[:-1]
-        jump = np.abs(moment[:-1] / before - (moment[-1] - moment[:-1]) / after)
-        sigmas = jump / np.sqrt(1 / before + 1 / after)
-        if sigmas.size and sigmas.max() > 4.5:
-            cut = run.start + int(sigmas.argmax()) + 1
-            pending += [slice(run.start, cut), slice(cut, run.stop)]
-        else:
-            levels[run], errors[run] = moment[-1] / mass[-1], mass[-1] ** -0.5
-    # A lone window between two levels holds the change, or an upset: it takes the lower of them.
-    parts = runs(levels)
-    for before_run, lone, after_run in zip(parts, parts[1:], parts[2:], strict=False):
-        if lone.stop - lone.start == 1:
-            source = min(before_run.start, after_run.start, key=lambda at: levels[at])
-            levels[lone], errors[lone] = levels[source], errors[source]
-    nearest = (np.searchsorted(told, np.arange(fit.resistance.size), "right") - 1).clip(0)
-    return levels[nearest], errors[nearest]
 
 
 def _overcharging(

@@ -1,11 +1,11 @@
-"""Fit Tremblay's model to a battery's record, with a resistance for each window of time.
+"""Fit Tremblay's model to a battery's record, with a resistance that may change in time.
 
 At steps of minutes or more, the voltage's response to the current holds the polarisation as well
 as the resistance. Only the polarisation depends on the state of charge, which tells them apart.
 Given the charge, the voltage is linear in all else, so only the counting of charge is searched.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -13,19 +13,35 @@ from numba import njit
 from numpy.typing import NDArray
 
 from geosolar.diagnosis.lead_acid import EXPONENTIAL_RATE, polarisation, relaxed
-from geosolar.diagnosis.log import ratio
+from geosolar.diagnosis.resistance import Regression, stretches_of
 
 _DEEPEST = 0.95
-# Nearer to full than this, gassing and the controller shape the voltage.
-_NEARLY_FULL = 0.02
 _SEARCHED_STEPS = 1500
-# The search's variables: the log of the capacity over its first guess, the first depth, the
-# charge efficiency, the current sensor's zero (% of a capacity an hour), the log of the exponential
-# zone's rate over the paper's, and when in a step the voltage is read.
-_USUAL = np.array([0.0, 0.2, 0.93, 0.0, 0.0, 0.5])
-_LOW = np.array([-1.0, 0.0, 0.75, -0.6, -5.0, -0.01])
-_HIGH = np.array([2.5, 0.9, 1.001, 0.6, 1.5, 1.01])
-_SPREAD = np.array([2.0, 1.0, 0.1, 0.3, 2.0, 0.5])
+# What is searched: usual value, spread, least and most.
+_USUAL, _SPREAD, _LOW, _HIGH = np.array(
+    [
+        (0.3, 0.7, -0.65, 1.8),  # log of the capacity over its first guess
+        (0.2, 1.0, 0.0, 0.9),  # depth of discharge at the start
+        (0.93, 0.1, 0.75, 1.001),  # charge efficiency
+        (0.0, 0.3, -0.6, 0.6),  # zero of the current sensor, % of the capacity an hour
+        (0.0, 1.0, -5.0, 1.5),  # log of the exponential zone's rate over the paper's
+        (0.5, 0.5, -0.01, 1.01),  # when in a step the voltage is read
+        (0.5, 1.0, 0.001, 1.5),  # square of the share of a step that it is averaged over
+    ]
+).T.copy()
+_ZONE = 1
+_RESTING_SHARE = 0.15
+# The terms of Tremblay's battery, of one without polarisation, and of both together. A term that
+# a record does not need only blurs the resistance, so it must earn this much of log-likelihood.
+_MODELS = ([0, 1], [2, 4, 5], [0, 1, 2, 3, 4, 5])
+_TERM_COST = 6
+
+
+@dataclass(frozen=True, order=True)
+class _Candidate:
+    cost: float
+    terms: list[int] = field(compare=False)
+    variables: NDArray = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -34,140 +50,164 @@ class BatteryFit:
     depth: NDArray
     # Ah of each step that went into a battery already full.
     surplus_ah: NDArray
-    # The fitted voltage without the drop across the resistance.
+    # The fitted voltage without the drop across the resistance; NaN where the battery is full.
     inner_voltage: NDArray
-    # For each window, in ohms; NaN where the current varies too little.
+    # At each step, in ohms: that of its window, and that of its stretch with its standard error.
+    window_resistance: NDArray
     resistance: NDArray
     error: NDArray
-    # The error that all windows share, from telling polarisation and resistance apart.
+    # The error that all stretches share, from telling polarisation and resistance apart.
     common_error: float
     noise: float
 
 
 @njit(nogil=True, cache=True)
-def _follow(
-    current: NDArray, hours: float, capacity: float, variables: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Count the charge: the model's (time, 4) terms, the depth of discharge and the surplus."""
-    _, depth, efficiency, zero, log_rate, phase = variables
-    terms, depths = np.zeros((current.size, 4)), np.zeros(current.size)
-    surplus, zone = np.zeros(current.size), 0.0
+def _follow(current: NDArray, hours: float, guess: float, variables: NDArray) -> NDArray:
+    """Count the charge. Rows: the model's terms, the surplus, and how unsettled the zone is."""
+    log_capacity, depth, efficiency, zero, log_rate, phase, blur = variables
+    capacity, rows, zone = guess * np.exp(log_capacity), np.zeros((8, current.size)), 0.0
     rate_hours = EXPONENTIAL_RATE * np.exp(log_rate) * hours / capacity
+    # Near rest the sensor's noise decides the current's sign, and the zone's state is lost.
+    resting, lost = _RESTING_SHARE * np.nanmean(np.abs(current)), 1.0
+    # Gauss's two points give a mean over the step.
+    apart = np.sqrt(blur / 12)
     for at in range(current.size):
         amperes = 0.0 if np.isnan(current[at]) else current[at] - zero * capacity / 100
         change = -amperes * hours / capacity * (efficiency if amperes > 0 else 1.0)
-        now = min(max(depth + phase * change, 0.0), _DEEPEST)
-        terms[at, 0], terms[at, 1], terms[at, 2] = polarisation(amperes, now), now / (1 - now), now
-        terms[at, 3] = relaxed(zone, amperes, rate_hours * max(phase, 0.0))
-        depths[at], surplus[at] = now, max(-(depth + change), 0.0) * capacity
+        for moment in (phase - apart, phase + apart):
+            now = min(max(depth + moment * change, 0.0), _DEEPEST)
+            rows[0, at] += (polarisation(amperes / capacity, now) - now / (1 - now)) / 2
+            rows[1, at] += relaxed(zone, amperes, rate_hours * max(moment, 0.0)) / 2
+            # These are not Tremblay's: they let the voltage at rest take another course.
+            rows[2, at] += now / 2
+            rows[3, at] += now / (1 - now) / 2
+            rows[4, at] += now * now / 2
+            rows[5, at] += 0.5 / (now + 0.1)
+        rows[6, at] = max(-(depth + change), 0.0) * capacity
+        lost = 1.0 if abs(amperes) < resting else lost
+        rows[7, at] = max(abs(zone - (amperes > 0)), lost)
+        lost *= np.exp(-abs(amperes) * rate_hours)
         depth, zone = min(max(depth + change, 0.0), _DEEPEST), relaxed(zone, amperes, rate_hours)
-    return terms, depths, surplus
+    return rows
 
 
-class _Regression:
-    """Weighted least squares in which each window has its own level and resistance."""
-
+class _Search:
     def __init__(
-        self, voltage: NDArray, current: NDArray, windows: NDArray, weight: NDArray
+        self,
+        voltage: NDArray,
+        current: NDArray,
+        windows: NDArray,
+        hours: float,
+        capacity_ah: float | None,
     ) -> None:
-        self.windows, self.weight = windows, weight
-        self.total = np.maximum(np.bincount(windows, weight), 1e-12)
-        self.current = self.centred(np.nan_to_num(current))
-        self.leverage = np.maximum(np.bincount(windows, weight * self.current**2), 1e-12)
-        self.voltage = self.remainder(np.nan_to_num(voltage))
+        self.voltage, self.current, self.windows, self.hours = voltage, current, windows, hours
+        self.guess = capacity_ah or 2 * _least_capacity(current, hours)
+        # An aged battery holds less than its label says, so a given capacity is a strong hint.
+        self.spread = np.r_[0.05 if capacity_ah else _SPREAD[0], _SPREAD[1:]]
+        self.usual = np.r_[0.0 if capacity_ah else _USUAL[0], _USUAL[1:]]
+        self.least_noise = 2e-4 * float(np.nanmedian(voltage))
 
-    def centred(self, values: NDArray) -> NDArray:
-        return values - (np.bincount(self.windows, self.weight * values) / self.total)[self.windows]
+    def follow(self, variables: NDArray, size: int | None = None) -> NDArray:
+        return _follow(self.current[:size], self.hours, self.guess, variables)
 
-    def slopes(self, values: NDArray) -> NDArray:
-        return np.bincount(self.windows, self.weight * self.current * values) / self.leverage
+    def regression(self, weight: NDArray, stretches: NDArray) -> Regression:
+        series = (self.voltage, self.current, self.windows, stretches)
+        return Regression(weight, *(values[: weight.size] for values in series))
 
-    def remainder(self, values: NDArray) -> NDArray:
-        return self.centred(values) - self.slopes(values)[self.windows] * self.current
+    def is_full(self, rows: NDArray) -> NDArray[np.bool_]:
+        """Where gassing and the controller shape the voltage, with a step's margin."""
+        full = rows[6] > 0
+        return full | np.roll(full, 1) | (np.roll(full, -1) & (rows[2] < 0.03))
 
-    def solve(self, terms: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """The shared coefficients, the residuals, and the coefficients' unscaled covariance."""
-        rest = np.stack([self.remainder(term) for term in terms.T], axis=1)
-        weighted = rest * self.weight[:, None]
-        inverse = np.linalg.pinv(weighted.T @ rest, 1e-12, hermitian=True)
-        coefficients = inverse @ (weighted.T @ self.voltage)
-        return coefficients, self.voltage - rest @ coefficients, inverse
+    def weigh(self, best: _Candidate, usable: NDArray, stretches: NDArray) -> tuple[NDArray, float]:
+        """Each step's weight, and the noise of a step of weight 1."""
+        rows = self.follow(best.variables)
+        kept = usable & ~self.is_full(rows)
+        kept = kept if kept.sum() > 0.1 * usable.sum() else usable
+        weight = kept / (1 + (20 * rows[7]) ** 2)
+        noise = np.inf
+        for _ in range(4):
+            coefficients, miss, _ = self.regression(weight, stretches).solve(rows[best.terms])
+            swing = coefficients[_ZONE] if _ZONE in best.terms else 0.0
+            # While the exponential zone moves, a small error of the current is a large one here.
+            moving = np.hypot(1, 0.5 * swing * rows[7] / min(noise, np.std(miss[kept]) + 1e-9))
+            settled = kept & (moving <= np.quantile(moving[kept], 0.6))
+            noise = max(self.least_noise, 1.48 * float(np.median(np.abs(miss / moving)[settled])))
+            weight = kept / moving**2 / (1 + (miss / moving / (3.5 * noise)) ** 4)
+        return weight, noise
+
+    def improve(
+        self, start: _Candidate, weight: NDArray, noise: float, stretches: NDArray
+    ) -> _Candidate:
+        from scipy.optimize import least_squares
+
+        regression, scale = self.regression(weight, stretches), np.sqrt(weight) / noise
+
+        def misses(variables: NDArray) -> NDArray:
+            miss = regression.solve(self.follow(variables, weight.size)[start.terms])[1]
+            return np.r_[miss * scale, (variables - self.usual) / self.spread]
+
+        limits = {"bounds": (_LOW, _HIGH), "max_nfev": 12, "ftol": 3e-4}
+        found = least_squares(
+            misses, start.variables, x_scale=self.spread, loss="soft_l1", **limits
+        )
+        return _Candidate(found.cost + _TERM_COST * len(start.terms), start.terms, found.x)
 
 
 def fit_battery(
     voltage: NDArray,
     current: NDArray,
     usable: NDArray,
+    may_gas: NDArray,
     windows: NDArray,
     hours: float,
     capacity_ah: float | None,
 ) -> BatteryFit:
-    from scipy.optimize import least_squares
-
-    guess = capacity_ah or _least_capacity(current, hours) * 2
-    # An aged battery holds less than its label says, so a given capacity is only a strong hint.
-    spread = np.r_[0.05 if capacity_ah else _SPREAD[0], _SPREAD[1:]]
-    floor = 2e-4 * float(np.nanmedian(voltage))
-
-    def follow(variables: NDArray, size: int | None = None) -> tuple[NDArray, NDArray, NDArray]:
-        return _follow(current[:size], hours, guess * np.exp(variables[0]), variables)
-
-    def search(start: NDArray, weight: NDArray, noise: float, rounds: int) -> tuple[float, NDArray]:
-        size = weight.size
-        regression = _Regression(voltage[:size], current[:size], windows[:size], weight)
-
-        def misses(variables: NDArray) -> NDArray:
-            miss = regression.solve(follow(variables, size)[0])[1] * np.sqrt(weight) / noise
-            return np.r_[miss, (variables - _USUAL) / spread]
-
-        found = least_squares(
-            misses,
-            start,
-            bounds=(_LOW, _HIGH),
-            x_scale=spread,
-            loss="soft_l1",
-            diff_step=None,
-            max_nfev=rounds,
-            ftol=1e-4,
-        )
-        return found.cost, found.x
-
-    first = usable[: np.flatnonzero(usable)[0] + _SEARCHED_STEPS].astype(float)
-    starts = product((0.0,) if capacity_ah else (-0.3, 0.7), (0.1, 0.5))
-    tried = [search(np.r_[start, _USUAL[2:]], first, 10 * floor, 15) for start in starts]
-    variables = min(tried, key=lambda found: found[0])[1]
-    weight = usable.astype(float)
-    for last in (False, False, True):
-        terms, depth, surplus = follow(variables)
-        full = (surplus > 0) | ((depth < _NEARLY_FULL) & (current > 0))
-        kept = usable & ~full if (usable & ~full).sum() > 0.2 * usable.sum() else usable
-        weight = kept.astype(float)
-        for _ in range(4):
-            miss = _Regression(voltage, current, windows, weight).solve(terms)[1]
-            noise = max(floor, 1.48 * float(np.median(np.abs(miss[kept]))))
-            weight = kept / (1 + (miss / (3 * noise)) ** 4)
-        if not last:
-            variables = search(variables, weight, noise, 12)[1]
-    regression = _Regression(voltage, current, windows, weight)
+    """Each of the ``windows`` has its own level of voltage, which takes up any drift."""
+    search = _Search(voltage, current, windows, hours, capacity_ah)
+    # Until the count of charge is right, only the voltage can tell when the battery is full.
+    safe = usable & ~(may_gas | np.roll(may_gas, 1))
+    safe = safe if safe.sum() > 0.3 * usable.sum() else usable
+    weight, noise = search.weigh(_Candidate(0, _MODELS[-1], search.usual), safe, windows)
+    first = weight[: np.flatnonzero(safe)[0] + _SEARCHED_STEPS]
+    starts = [
+        np.r_[start, _USUAL[2:]]
+        for start in product((0.0,) if capacity_ah else (-0.3, 0.7), (0.1, 0.5))
+    ]
+    simple = [
+        min(search.improve(_Candidate(0, terms, start), first, noise, windows) for start in starts)
+        for terms in _MODELS[:-1]
+    ]
+    best, stretches = min(simple), windows
+    # Once windows of one resistance are pooled, their differences show the polarisation too.
+    for steps in (safe, usable, usable):
+        weight, noise = search.weigh(best, steps, stretches)
+        simple = [search.improve(candidate, weight, noise, stretches) for candidate in simple]
+        both = search.improve(replace(min(simple), terms=_MODELS[-1]), weight, noise, stretches)
+        best = min(*simple, both)
+        rows = search.follow(best.variables)
+        terms = rows[best.terms]
+        shared = search.regression(weight, stretches).solve(terms)[0] @ terms
+        by_window, error = search.regression(weight, windows).resistances(shared, noise)
+        stretches = stretches_of(by_window, error)[windows]
+    weight, noise = search.weigh(best, usable, stretches)
+    regression = search.regression(weight, stretches)
     coefficients, _, inverse = regression.solve(terms)
-    rest = np.nan_to_num(voltage) - terms @ coefficients
-    resistance = regression.slopes(rest)
-    rest = rest - resistance[windows] * np.nan_to_num(current)
-    inner = terms @ coefficients + rest - regression.centred(rest)
-    # Where the current hardly varies, its sensor's noise would pass for a low resistance.
-    swing = np.sqrt(regression.leverage / regression.total)
-    told = (regression.total >= 6) & (swing > 0.2 * np.quantile(swing, 0.75))
+    shared = coefficients @ terms
+    ohms, error = (values[stretches] for values in regression.resistances(shared, noise, 0))
     leaning = np.array(
-        [regression.slopes(term)[told] @ regression.leverage[told] for term in terms.T]
+        [np.average(regression.slopes(row), weights=regression.leverage) for row in terms]
     )
-    leaning = np.nan_to_num(ratio(leaning, regression.leverage[told].sum()))
+    rest = np.nan_to_num(voltage - shared - ohms * current)
+    is_modelled = ~search.is_full(rows) & (regression.total >= 2)[windows]
     return BatteryFit(
-        guess * float(np.exp(variables[0])),
-        depth,
-        surplus,
-        np.where((regression.total >= 3)[windows], inner, np.nan),
-        np.where(told, resistance, np.nan),
-        noise / np.sqrt(regression.leverage),
+        search.guess * float(np.exp(best.variables[0])),
+        rows[2],
+        rows[6],
+        np.where(is_modelled, shared + rest - regression.centred(rest), np.nan),
+        by_window[windows],
+        ohms,
+        error,
         noise * float(np.sqrt(max(leaning @ inverse @ leaning, 0))),
         noise,
     )

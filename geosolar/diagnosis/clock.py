@@ -90,6 +90,6 @@ def mend_clock(log: Log, lags: NDArray) -> None:
             steps[run] = True
             log.name_problem(
                 f"The logger's clock is shifted: it is {abs(hours):g} h "
-                f"{'ahead of' if hours > 0 else 'behind'} the irradiance's {log.period(steps)}. Its "
-                "readings are moved to match; check --tz, --stamp and daylight saving."
+                f"{'ahead of' if hours > 0 else 'behind'} the irradiance's {log.period(steps)}. "
+                "Its readings are moved to match; check --tz, --stamp and daylight saving."
             )

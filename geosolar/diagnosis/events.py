@@ -21,6 +21,9 @@ EVENT_UNITS = {
 # A step's evidence is its distance outside the band in σ, up to this, so no single one decides.
 _MOST_EVIDENCE = 1.5
 _DEAD_SHARE = 0.04
+_SAG_SIGMAS = 3
+# Above this share of its voltage, an array is held off its best point rather than shaded.
+_MOST_SHADED_VOLTAGE = 1.12
 # A string does not mend itself: a loss of current that is over so soon was a shadow.
 _PASSING_HOURS = 3.0
 _RECURRING_DAYS = 3
@@ -83,14 +86,18 @@ def find_events(
     shortest = max(2, round(shortest_hours / log.step_hours))
     dead = measured["power"] < _DEAD_SHARE * expected["power"]
     evidence = (steps.deficit / steps.sigma - BAND_SIGMAS).clip(-_MOST_EVIDENCE, _MOST_EVIDENCE)
+    if "voltage" in expected:
+        # The voltage hardly depends on the light, so it shows a shadow that the band would hide.
+        sag = (1 - measured["voltage"] / expected["voltage"]) / healthy.voltage_scatter
+        sag = np.where(steps.deficit > steps.sigma, sag - _SAG_SIGMAS, np.nan)
+        evidence = np.fmax(evidence, sag.clip(max=_MOST_EVIDENCE))
     evidence[dead & (expected["power"] > 0.2 * healthy.full_sun_kw)] = _MOST_EVIDENCE
     low = np.zeros(at.size, bool)
     for day in runs(steps.day):
         low[day] = stretches(evidence[day], _MOST_EVIDENCE * (shortest - 0.9))
     if healthy.day_share is not None:
         low |= _low_days(steps, low, healthy.day_share)[steps.day]
-    tolerance = BAND_SIGMAS * healthy.voltage_scatter
-    kinds = np.where(low, _signatures(steps, dead, tolerance), "")
+    kinds = np.where(low, _signatures(steps, dead, healthy.voltage_scatter), "")
     for run in runs(low * (steps.day + 1)):
         _absorb_flickers(kinds[run], shortest)
     _join(steps, kinds)
@@ -123,22 +130,26 @@ def _low_days(steps: _Steps, low: NDArray, day_share: float) -> NDArray[np.bool_
         )
         return ratio(sums_by(steps.day, steps.deficit * chosen), sigma)
 
-    evidence = sigmas(np.ones(low.size, bool)) - BAND_SIGMAS
-    # A day whose loss lies in an event already is not low as a whole.
-    evidence[sigmas(~low) < 1] = -2
+    def depth(chosen: NDArray) -> NDArray:
+        lost, due = steps.deficit * chosen, steps.expected["power"] * chosen
+        return ratio(sums_by(steps.day, lost), sums_by(steps.day, due))
+
+    # A deep event does not make its whole day low: then the rest must show a loss of its own.
+    stands_out = depth(~low) < 0.4 * depth(low)
+    evidence = np.where(stands_out, sigmas(~low), sigmas(np.ones(low.size, bool))) - BAND_SIGMAS
     is_long = np.bincount(steps.day) * steps.hours >= 3
     found = np.zeros(evidence.size, bool)
     found[is_long] = stretches(evidence[is_long].clip(-2, 2), 1.0)
     return found
 
 
-def _signatures(steps: _Steps, dead: NDArray, tolerance: float) -> NDArray:
+def _signatures(steps: _Steps, dead: NDArray, scatter: float) -> NDArray:
     """Each step's cause by its ratios alone."""
     if "voltage" not in steps.expected:
         return np.where(dead, OUTAGE, UNEXPLAINED).astype("U12")
     voltage = steps.measured["voltage"] / steps.expected["voltage"]
     # A high voltage is an inverter that has left the maximum power point.
-    cases = [dead, voltage < 1 - 1.5 * tolerance, voltage < 1 + 2 * tolerance]
+    cases = [dead, voltage < 1 - _SAG_SIGMAS * scatter, voltage < 1 + 4 * scatter]
     return np.select(cases, [OUTAGE, SHADING, STRING_FAULT], UNEXPLAINED)
 
 
@@ -163,7 +174,12 @@ def _join(steps: _Steps, kinds: NDArray) -> None:
             and not kinds[between.start]
         ):
             depth = min(steps.lost_share(before), steps.lost_share(after))
-            if steps.lost_share(between) > depth / 2:
+            visible = depth * steps.expected["power"][between] > BAND_SIGMAS * steps.sigma[between]
+            is_dusk = (
+                steps.day[before.stop - 1] != steps.day[after.start]
+                and visible.size * steps.hours <= 2
+            )
+            if steps.lost_share(between) > depth / 2 or (is_dusk and visible.mean() <= 0.5):
                 kinds[between] = kinds[before.start]
 
 
@@ -181,15 +197,18 @@ def _events(steps: _Steps, kinds: NDArray) -> list[slice]:
 def _judge_by_course(log: Log, steps: _Steps, kinds: NDArray) -> None:
     """Tell apart what the ratios cannot: shadows pass and return, but broken parts stay."""
     slot = steps.at % round(24 / steps.hours)
-    parts = [run for run in runs(kinds) if kinds[run.start] in (SHADING, STRING_FAULT)]
+    parts = [run for run in runs(kinds) if kinds[run.start] not in ("", OUTAGE)]
+    parts = [run for run in parts if steps.mean_ratio("voltage", run) > 1 / _MOST_SHADED_VOLTAGE]
     partial = [run for run in parts if not steps.fills_a_day(run)]
     times_hit = np.bincount(
         np.concatenate([slot[:0], *(slot[run] for run in partial)]), minlength=slot.max() + 1
     )
     recovered = {run.start for run in parts if run.stop < kinds.size and not kinds[run.stop]}
     for run in parts:
-        hours = (run.stop - run.start) * steps.hours
-        if kinds[run.start] == STRING_FAULT:
+        # The deep part alone, as steps just outside the band may cling to an event's ends.
+        depth = 1 - steps.measured["power"][run] / steps.expected["power"][run]
+        hours = (depth > 0.6 * np.quantile(depth, 0.75)).sum() * steps.hours
+        if kinds[run.start] != SHADING:
             passes = hours <= _PASSING_HOURS and run.start in recovered
             recurs = run in partial and np.median(times_hit[slot[run]]) >= max(
                 _RECURRING_DAYS, 0.1 * steps.day[-1]

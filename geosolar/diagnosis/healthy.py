@@ -222,8 +222,8 @@ def _level(
         return level
     if level > most:
         warn(
-            f"The {name} is {level:.0%} of what the rating allows. Check the module, the layout and "
-            "the irradiance; the array's own level is used."
+            f"The {name} is {level:.0%} of what the rating allows. Check the module, the layout "
+            "and the irradiance; the array's own level is used."
         )
     elif level < least:
         warn(

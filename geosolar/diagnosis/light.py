@@ -16,7 +16,7 @@ from geosolar.diagnosis.log import LONGEST_STEP, OWN_CLOCK, Log, ratio, sums_by
 from geosolar.photovoltaics.settings import MOUNTINGS
 
 # Any plane's light, and that of an array on several roofs, is near a blend of these.
-_BLENDED_PLANES = ((0, 180), (45, 0), (45, 90), (45, 180), (45, 270))
+_BLENDED_PLANES = ((0, 180), *((45, azimuth) for azimuth in range(0, 360, 45)))
 # Degrees over the air for each W/m², in a light wind.
 _HEATING = 1 / sum(MOUNTINGS["open-rack"])
 _USUAL_AIR = 20.0

@@ -91,6 +91,8 @@ class Log:
         }
         for name, unit in event_units.items():
             variables[name] = ("event", events[name].to_numpy(float), {"units": unit})
+        if "note" in events:
+            variables["note"] = ("event", events["note"].to_numpy(str))
         for name, (values, unit) in series.items():
             variables[name] = ("time", values, {"units": unit})
         coords: dict[str, Any] = {"time": self.time, **self.position}

@@ -74,8 +74,8 @@ def mend_signs(log: Log, days: NDArray) -> None:
             steps = reversed_days[days] | everywhere
             log.series[name] = np.where(steps, -values, values)
             log.name_problem(
-                f"The {name} is negative in daylight {log.period(steps)}: its sign is wrong, and is "
-                "reversed."
+                f"The {name} is negative in daylight {log.period(steps)}: its sign is wrong, and "
+                "is reversed."
             )
 
 
@@ -117,15 +117,16 @@ def drop_frozen(log: Log, gti: NDArray) -> None:
     top, frozen = peak(values), np.zeros(values.size, bool)
     # Not at the top, where an inverter holds its limit, nor at the foot, where it idles.
     labels = np.where((values > 0.05 * top) & (values < 0.97 * top), values, 0)
+    resolution = np.diff(np.unique(values[np.isfinite(values)])).min(initial=top)
+    noticeable = max(100, 3000 * float(ratio(resolution, top)))
     for run in runs(labels):
         if labels[run.start] and run.stop - run.start >= _FROZEN_STEPS:
-            light = np.nan_to_num(gti[run])
-            frozen[run] = np.ptp(light) > 100 and light.min() < 1000 * values[run.start] / top
+            frozen[run] = np.ptp(np.nan_to_num(gti[run])) > noticeable
     if frozen.any():
         for name in set(_SMALLER) & set(log.series):
             log.series[name] = np.where(frozen, np.nan, log.series[name])
         log.name_problem(
-            f"The readings are frozen for {frozen.sum() * log.step_hours:g} hours "
+            f"The readings are frozen, or held at a limit, for {frozen.sum() * log.step_hours:g} hours "
             f"{log.period(frozen)}, which count as a gap."
         )
 
@@ -151,13 +152,14 @@ def settle_power(log: Log, rated_kw: float | None) -> None:
         in_watts = top > _LARGEST_LIKELY_KW
         series["power"] = series["power"] / (1000 if in_watts else 1)
         log.name_problem(
-            f"The power has no unit. It peaks at {top:.4g} and is read as {'W' if in_watts else 'kW'}; "
-            "only the energies depend on that. Head it as in power_kw to be sure."
+            f"The power has no unit. It peaks at {top:.4g} and is read as "
+            f"{'W' if in_watts else 'kW'}; only the energies depend on that. Head it as in "
+            "power_kw to be sure."
         )
     elif 0 < top < 0.02:
         log.name_problem(
-            f"The power peaks at {top * 1000:.3g} W, less than one module gives: it may be kW given "
-            "as W. Only the energies depend on that. Correct the header, or give --kwp."
+            f"The power peaks at {top * 1000:.3g} W, less than one module gives: it may be kW "
+            "given as W. Only the energies depend on that. Correct the header, or give --kwp."
         )
     if "voltage" in series:
         series["current"] = ratio(1000 * series["power"], series["voltage"])

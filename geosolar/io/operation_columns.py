@@ -18,9 +18,9 @@ NEEDED = {
 
 _SUFFIX = "(?:dc|ac|pv|mpp?|batt?|array|in|out)?"
 _WORDS = {
-    "current": rf"current|curr|amps?|amperes?|amperage|courant|intensite|strom|corriente|i{_SUFFIX}",
-    "voltage": rf"voltage|volts?|tension|spannung|voltaje|[uv]{_SUFFIX}",
-    "power": rf"(?:dc|ac|pv)?power|pwr|puissance|leistung|potencia|watts?|p{_SUFFIX}",
+    "current": rf"current|curr|amps?|amperes?|amperage|courant|intensite|strom|i{_SUFFIX}",
+    "voltage": rf"voltage|volts?|tension|spannung|[uv]{_SUFFIX}",
+    "power": rf"(?:dc|ac|pv)?power|pwr|puissance|leistung|watts?|p{_SUFFIX}",
 }
 _UNITS = {
     "current": {"a": "A", "ma": "mA", "ka": "kA", "amp": "A", "amps": "A", "adc": "A"},
@@ -145,7 +145,7 @@ def choose_columns(
     for name in ("current" if is_pair else "power", "gti"):
         if rivals.get(name):
             warn(
-                f"'{found[name]}' is used, and not {listed(map(repr, rivals[name]))}. Choose another "
-                f"with --{name.replace('gti', 'poa')}-column."
+                f"'{found[name]}' is used, and not {listed(map(repr, rivals[name]))}. Choose "
+                f"another with --{name.replace('gti', 'poa')}-column."
             )
     return found

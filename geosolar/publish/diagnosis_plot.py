@@ -49,9 +49,8 @@ def plot_diagnosis(result: xr.Dataset, path: Path | str, *, overwrite: bool = Fa
         count = result.sizes["event"]
         found = f"{count} event{'s' * (count > 1)}, {result.attrs['total_lost_kwh']:,.1f} kWh lost"
         label = " (simulated data)" if "simulated" in result.attrs else ""
-        figure.suptitle(
-            f"{'PV array' if is_array else 'Battery'}: {found if count else 'no fault found'}{label}"
-        )
+        subject = "PV array" if is_array else "Battery"
+        figure.suptitle(f"{subject}: {found if count else 'no fault found'}{label}")
 
 
 def _around_largest_event(result: xr.Dataset) -> xr.Dataset:

@@ -1,0 +1,189 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from geosolar import GeosolarWarning, InputError, diagnose
+from geosolar.core.time import with_stamp
+
+pytestmark = pytest.mark.filterwarnings("error::geosolar.GeosolarWarning", "error::RuntimeWarning")
+
+
+def run(table, **options):
+    cube = table.to_xarray()
+    if "power" in cube:
+        cube["power"].attrs["units"] = "kW"
+    return diagnose("pv", cube, **options)
+
+
+def events(table, **options):
+    found = run(table, **options).drop_dims("time").to_pandas()
+    return [
+        (row.kind, f"{row.start:%d %H:%M}", f"{row.end:%d %H:%M}") for row in found.itertuples()
+    ]
+
+
+def power_of(table, *kept):
+    return table.assign(power=table["current"] * table["voltage"] / 1000)[["power", *kept]]
+
+
+def strike(table, first, last, current=1.0, voltage=1.0):
+    table.loc[f"2023-03-{first}" : f"2023-03-{last}", ["current", "voltage"]] *= np.array(
+        [current, voltage]
+    )
+
+
+def test_a_healthy_array_has_no_event(array, sheet):
+    assert not events(array)
+    assert not events(array, module=sheet, series=10, parallel=4)
+    assert not events(power_of(array, "gti"), kwp=8.8)
+    assert not events(array.resample("h").mean())
+    assert not events(array[:96])
+
+
+def test_each_fault_is_named_with_its_times_and_energy(array):
+    before = power_of(array)["power"]
+    strike(array, "02 09:00", "02 10:45", 0.7, 0.8)
+    strike(array, "04 12:00", "04 13:45", 0.6)
+    strike(array, "05 11:00", "07 12:45", 0.75)
+    strike(array, "09 10:00", "09 13:45", 0, 1.2)
+    strike(array, "11 09:00", "11 14:45", 0.5, 1.17)
+    assert events(array) == [
+        ("shading", "02 09:00", "02 11:00"),
+        ("shading", "04 12:00", "04 14:00"),
+        ("string fault", "05 11:00", "07 13:00"),
+        ("outage", "09 10:00", "09 14:00"),
+        ("unexplained", "11 09:00", "11 15:00"),
+    ]
+    result = run(array)
+    lost = (before - power_of(array)["power"]).sum() / 4
+    assert result["energy_lost_kwh"].sum() == pytest.approx(lost, rel=0.03)
+    assert result["mean_current_ratio"][2] == pytest.approx(4 / 3, rel=0.02)
+
+
+def test_power_alone_gives_no_cause(array):
+    strike(array, "02 09:00", "02 10:45", 0.7, 0.8)
+    assert events(power_of(array, "gti")) == [("unexplained", "02 09:00", "02 11:00")]
+
+
+def test_a_fault_through_most_of_the_record_is_not_learned_as_healthy(array):
+    strike(array, "04 00:00", "12 23:45", 0.75)
+    assert [event[0] for event in events(array)] == ["string fault"]
+
+
+def test_a_string_lost_all_along_takes_the_module(array, sheet):
+    array["current"] *= 0.75
+    assert not events(array)
+    with pytest.warns(GeosolarWarning, match="never above 7"):
+        found = events(array, module=sheet, series=10, parallel=4)
+    assert [event[0] for event in found] == ["string fault"]
+
+
+def test_a_shadow_every_morning_is_neither_a_string_nor_a_late_clock(array):
+    array.loc[array.index.hour < 11, "current"] *= 0.4
+    assert [event[0] for event in events(array)] == ["shading"] * 12
+
+
+def test_clouds_gaps_and_clipping_are_no_faults(array):
+    strike(array, "02 11:00", "02 11:15", 0.3)
+    array.loc["2023-03-04 10:00":"2023-03-04 15:00", ["current", "voltage"]] = np.nan
+    array.loc["2023-03-05 10:00":"2023-03-05 15:00"] = 0
+    array = array.drop(array.loc["2023-03-07 09:00":"2023-03-08 12:00"].index)
+    assert not events(array)
+    held = np.minimum(1, 6 / power_of(array)["power"])
+    assert not events(array.assign(current=array["current"] * held))
+
+
+def _frozen(table):
+    table.loc["2023-03-04 09:00":"2023-03-04 14:00", "current"] = 6.0
+    return table
+
+
+def _late(table, steps, since="2023"):
+    moved = table[["current", "voltage"]].shift(steps)
+    table.loc[since:, ["current", "voltage"]] = moved.loc[since:]
+    return table
+
+
+@pytest.mark.parametrize(
+    ("slip", "named"),
+    [
+        (lambda t: t.assign(current=-t["current"]), "sign"),
+        (lambda t: t.assign(current=t["current"] * np.where(t.index.day > 8, -1, 1)), "sign"),
+        (lambda t: t.assign(power=t["current"] * t["voltage"]), "W given as kW"),
+        (lambda t: t.assign(gti=t["gti"] / 1000), "kW/m²"),
+        (lambda t: power_of(t, "gti").mul({"power": 1e-3, "gti": 1}), "kW given as W"),
+        (
+            lambda t: power_of(t.assign(current=t["current"] / 1000 ** (t.index.day > 8)), "gti"),
+            "changes unit from 2023-03-0",
+        ),
+        (lambda t: _late(t, 4), "1 h ahead"),
+        (lambda t: _late(t, -28), "7 h behind"),
+        (lambda t: _late(t, 4, "2023-03-07"), "1 h ahead of the irradiance's from 2023-03-0[67]"),
+        (_frozen, "frozen"),
+    ],
+)
+def test_a_slip_in_the_data_is_named_and_is_no_fault(array, slip, named):
+    with pytest.warns(GeosolarWarning, match=named):
+        result = run(slip(array))
+    assert result.sizes["event"] == 0
+    assert result.attrs["data_problems"]
+
+
+def test_a_fault_is_still_found_behind_a_slip(array):
+    strike(array, "02 09:00", "02 10:45", 0.7, 0.8)
+    with pytest.warns(GeosolarWarning):
+        found = events(_late(array.assign(current=-array["current"]), 8))
+    assert found == [("shading", "02 09:00", "02 11:00")]
+
+
+def test_a_cube_stands_in_for_the_sensor_and_the_plane_is_learned(array, sky):
+    array = array[["current", "voltage"]]
+    assert not events(array, irradiance=sky)
+    assert not events(array, irradiance=with_stamp(sky.resample(time="h").mean(), "start"))
+    with pytest.warns(GeosolarWarning, match="1 h ahead"):
+        assert not events(_late(array.copy(), 4), irradiance=sky)
+    strike(array, "07 00:00", "08 23:00", 0.75)
+    assert [event[0] for event in events(array, irradiance=sky)] == ["string fault"]
+
+
+def test_a_grid_is_read_at_the_system(array, sky):
+    grid = sky["ghi"].squeeze(drop=True).expand_dims(lat=[32.0, 33], lon=[3.0, 4]).chunk()
+    cube = array[["current", "voltage"]].to_xarray()
+    with pytest.raises(InputError, match="--lat"):
+        diagnose("pv", cube, irradiance=grid)
+    placed = cube.assign_coords(lat=32.4, lon=3.8)
+    assert diagnose("pv", placed, irradiance=grid, tilt=30, azimuth=215).sizes["event"] == 0
+
+
+def test_the_band_widens_with_the_irradiances_uncertainty(array):
+    strike(array, "02 09:00", "02 10:45", 0.8)
+    assert events(array, uncertainty=0.02)
+    assert not events(array, uncertainty=0.15)
+
+
+def test_without_irradiance_only_outages_are_found(array):
+    strike(array, "09 10:00", "09 13:45", 0)
+    with pytest.warns(GeosolarWarning, match="only outages"):
+        assert events(power_of(array)) == [("outage", "09 10:00", "09 14:00")]
+
+
+def test_minutes_are_averaged_and_any_zone_works(array):
+    strike(array, "05 11:00", "07 12:45", 0.75)
+    minutes = array.resample("min").ffill().shift(freq=pd.Timedelta(hours=12))
+    assert events(minutes) == [("string fault", "05 23:00", "08 01:00")]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda t: t.resample("D").mean(), {}, "24 hours apart"),
+        (lambda t: t[["gti"]], {}, "needs power"),
+        (lambda t: t[:20], {}, "daylight"),
+        (lambda t: t.assign(current=0.0), {}, "gives nothing"),
+        (lambda t: t, {"series": 3}, "together"),
+        (lambda t: t, {"modul": "x"}, "Did you mean 'module'"),
+    ],
+)
+def test_what_cannot_be_judged_is_refused(array, change, options, message):
+    with pytest.raises(InputError, match=message):
+        run(change(array), **options)

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.faults import noisy_battery
+from geosolar import GeosolarWarning, InputError, diagnose, write
+from geosolar.core.cube import site_cube
+from geosolar.diagnosis.lead_acid import Battery, simulate_battery, terminal_voltage
+
+pytestmark = pytest.mark.filterwarnings("error::geosolar.GeosolarWarning", "error::RuntimeWarning")
+SYSTEM = {"kwp": 0.3, "load_kw": 0.035, "capacity_ah": 104}
+
+
+@pytest.fixture(scope="module")
+def power(healthy_array):
+    cube = site_cube({"power": healthy_array["gti"] / 1150}, 32.4, 3.8, time=healthy_array.index)
+    cube["power"].attrs["units"] = "kW kWp-1"
+    return cube
+
+
+@pytest.mark.parametrize("current", [-1.44, 0.72])
+def test_the_voltage_is_tremblays(current):
+    """The paper's equations and its 7.2 Ah battery, with its sign of the current."""
+    i, it, q, k = -current, 3.0, 7.2, 0.047
+    resistance = k * q / (q - it if i > 0 else it + 0.1 * q)
+    paper = 12.4659 - 0.04 * i - resistance * i - k * q / (q - it) * it + 0.83 * 0.4
+    assert terminal_voltage(Battery(6.0, q, 1.0), 0.04, current, it / q, 0.4) == pytest.approx(
+        paper
+    )
+
+
+def test_hourly_steps_give_what_minutes_give(power):
+    hours = power.drop_vars("time_end").resample(time="h").mean().isel(time=slice(72))
+    coarse = simulate_battery(hours, **SYSTEM)
+    fine = simulate_battery(hours.resample(time="min").ffill(), **SYSTEM).resample(time="h").mean()
+    np.testing.assert_allclose(
+        coarse["state_of_charge"][:-1], fine["state_of_charge"][:-1], atol=0.01
+    )
+    assert 12 < coarse["voltage"].min() < coarse["voltage"].max() <= 14.4
+
+
+def test_charge_is_conserved_and_an_empty_battery_sheds_its_load(power):
+    battery = simulate_battery(power, **SYSTEM | {"kwp": 0}).squeeze()
+    assert battery["current"].sum() / 4 == pytest.approx(-0.7 * 104, rel=0.01)
+    assert (battery["current"] * battery["voltage"])[0] == pytest.approx(-35)
+    assert battery.attrs["simulated"]
+
+
+@pytest.mark.parametrize(("rise", "other_model"), [(0, False), (1, False), (2, False), (1, True)])
+def test_a_rise_of_resistance_is_measured(power, rise, other_model):
+    battery, healthy = noisy_battery(
+        power, np.random.default_rng(0), rise=rise, other_model=other_model
+    )
+    result = diagnose("battery", battery[["voltage", "current"]])
+    assert result.attrs["final_resistance_ohm"] == pytest.approx(healthy * (1 + rise), rel=0.15)
+    assert list(result["kind"].values) == ["high resistance"] * bool(rise)
+    assert all(abs(result["start"] - np.datetime64("2023-03-07")) <= np.timedelta64(1, "D"))
+
+
+def test_a_resistance_high_all_along_takes_the_reference(power):
+    battery, ohms = noisy_battery(power, np.random.default_rng(1))
+    result = diagnose("battery", battery, resistance=ohms / 3)
+    assert result["resistance_rise"].values == pytest.approx([2], rel=0.15)
+
+
+def test_overcharging_is_found_also_under_the_voltage_limit(power):
+    battery = simulate_battery(power, **SYSTEM, regulated=power["time"].dt.day < 10)
+    for options in ({}, {"max_voltage": 17}):
+        result = diagnose("battery", battery, **options)
+        assert list(result["kind"].values) == ["overcharging"] * 2
+        assert list(result["start"].dt.day) == [10, 11]  # The 12th is too dull to fill it.
+
+
+def test_a_reversed_current_and_a_gap_are_no_faults(power):
+    battery = noisy_battery(power, np.random.default_rng(2))[0]
+    battery["current"] *= -1
+    with pytest.warns(GeosolarWarning, match="sign"):
+        result = diagnose("battery", battery.drop_isel(time=range(330, 430)))
+    assert result.sizes["event"] == 0
+
+
+def test_what_is_no_battery_is_refused(array):
+    with pytest.raises(InputError, match="no lead-acid battery of 12 V"):
+        diagnose("battery", array.to_xarray(), nominal_voltage=12)
+    with pytest.raises(InputError, match="never changes"):
+        diagnose("battery", array.assign(voltage=12.6, current=0.0).to_xarray())
+
+
+def test_from_the_simulation_to_the_events_by_command(cli, power, tmp_path):
+    source, log, out = (tmp_path / name for name in ("power.nc", "battery.csv", "events.csv"))
+    write(power, source)
+    system = ("--kwp", 0.3, "--capacity-ah", 104, "--daily-load-kwh", 0.8, "--no-regulated")
+    assert cli("diagnose", "simulate-battery", source, *system, "-o", log).status == 0
+    done = cli("diagnose", "battery", log, "-o", out, "--plot", tmp_path / "battery.png")
+    assert "simulated" in done.out
+    assert set(pd.read_csv(out)["kind"]) == {"overcharging"}
