@@ -12,7 +12,10 @@ from geosolar.satellite.simulation import simulate
 
 
 def _against_copy(folder: Path) -> list[Target]:
-    """A month of half-hourly 300 × 300 images, a day to a chunk, stored in each Zarr format."""
+    """A month of half-hourly 300 × 300 images, a day to a chunk, stored in each Zarr format.
+
+    The copy keeps its input's codec, while geosolar always writes LZ4, so the first is the harder.
+    """
     scene = simulate(days=30, resolution=0.03, bounds=(0, 28.5, 9, 37.5)).chunk(time=48)
     write(scene[["signal"]], folder / "format2.zarr")
     xr.open_zarr(folder / "format2.zarr").drop_encoding().to_zarr(
