@@ -36,7 +36,7 @@ def fit(sites: Iterable[xr.Dataset]) -> xr.Dataset:
 def main() -> None:
     stored = fit(measured_sites().values()).astype(float).round(5)
     stored.attrs["source"] = (
-        f"Fitted to hourly irradiance up to {LAST_YEAR} from NOAA SURFRAD, KNMI, DTU and Météo-France."
+        f"Fitted to hourly data up to {LAST_YEAR} from NOAA SURFRAD, KNMI, DTU and Météo-France."
     )
     text = json.dumps(stored.to_dict(), separators=(",", ":"), ensure_ascii=False)
     FIRST_GUESS.write_text(text + "\n", encoding="utf-8")

@@ -131,7 +131,8 @@ def _caution(sample: Series, on_map: bool) -> Caution:
     days = np.unique(np.flatnonzero(~np.isnan(sample.index).all(axis=1)) // sample.day_steps).size
     widening = 1 + 1.5 / days
     if on_map:
-        return Caution(0.1 / days, 1, days / (days + 3), 1 + 0.5 / days)
+        # Its bands fit the season so closely that they need some room for the next.
+        return Caution(0.1 / days, 1, days / (days + 3), 1.05 + 0.3 / days)
     if sample.step_hours < 1:
         return Caution(100 / days, 1, days / (days + 90), widening)
     return Caution(365 / days, 0.5, 0.5 * days / (days + 90), widening)
