@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Transformer
 
-from geosolar.core.grid import WGS84, great_circle_km, spatial_coords, transform_of
+from geosolar.core.grid import WGS84, great_circle_km, spatial_coords, transform_of, unit_vectors
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -85,13 +85,19 @@ def cells_inside(boundary: shapely.Geometry, grid: xr.Dataset) -> xr.DataArray:
 
 
 def km_outside(boundary: shapely.Geometry, lat: NDArray, lon: NDArray) -> NDArray[np.float64]:
-    """About how far each point lies from the boundary; zero inside it."""
+    """How far each point lies from the boundary, to about a kilometre; zero inside it."""
+    from scipy.spatial import KDTree
+
     west, _, east, _ = boundary.bounds
     lon = near_longitude(lon, (west + east) / 2)
     shapely.prepare(boundary)
     distances = np.zeros(len(lat))
     outside = ~shapely.intersects_xy(boundary, lon, lat)
-    lines = shapely.shortest_line(boundary, shapely.points(lon[outside], lat[outside]))
-    nearest = shapely.get_coordinates(lines)[::2]
-    distances[outside] = great_circle_km(lat[outside], lon[outside], nearest[:, 1], nearest[:, 0])
+    if outside.any():
+        edge_lon, edge_lat = shapely.get_coordinates(shapely.segmentize(boundary, 0.02)).T
+        edge = KDTree(unit_vectors(edge_lat, edge_lon), balanced_tree=False, compact_nodes=False)
+        _, nearest = edge.query(unit_vectors(lat[outside], lon[outside]))
+        distances[outside] = great_circle_km(
+            lat[outside], lon[outside], edge_lat[nearest], edge_lon[nearest]
+        )
     return distances

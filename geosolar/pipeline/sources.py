@@ -17,6 +17,7 @@ from geosolar.io.stations import read_stations
 from geosolar.io.vectors import boundary_of, read_vectors
 from geosolar.pipeline import area as areas
 from geosolar.pipeline.area import Area
+from geosolar.pipeline.from_stations import places_of
 from geosolar.pipeline.recipe import Recipe
 from geosolar.stations.selection import near_boundary, with_enough_sunshine
 
@@ -24,6 +25,7 @@ from geosolar.stations.selection import near_boundary, with_enough_sunshine
 _AROUND_STATIONS = 0.25
 # Past this, kriging has little but the network's mean and trend to go on.
 _THINLY_COVERED_KM = 300
+_UNSEEN_HEIGHT_M = 300
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def open_sources(recipe: Recipe, held: Mapping[str, Any]) -> Sources:
     )
     if stations is not None and not gridded:
         area = _blank_out_of_reach(area, usable, recipe.kriging.reach_km)
+        _warn_of_unseen_heights(area, usable)
     temperatures = stations
     if recipe.temperature_stations is not None:
         temperatures = read_stations(
@@ -161,3 +164,14 @@ def _blank_out_of_reach(area: Area, stations: xr.Dataset, reach_km: float) -> Ar
         if blank
         else area
     )
+
+
+def _warn_of_unseen_heights(area: Area, stations: xr.Dataset) -> None:
+    highest = places_of(stations, area).elevation.max()
+    elevation = area.elevation.compute()
+    above = float((elevation > highest + _UNSEEN_HEIGHT_M).sum() / elevation.count())
+    if above > 0.05:
+        warn(
+            f"{above:.0%} of the area lies over {_UNSEEN_HEIGHT_M} m above the highest station. "
+            "The maps cannot know the cloud on those mountains, and may show them too sunny."
+        )

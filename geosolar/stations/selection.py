@@ -31,9 +31,11 @@ def near_boundary(stations: xr.Dataset, boundary: shapely.Geometry, margin_km: f
     near = distance <= max(margin_km, _COAST_KM)
     if not near.all():
         far = listed(station_label(stations, index) for index in np.flatnonzero(~near))
+        # In a table of the world, naming the foreign stations would tell nothing.
+        names = f": {far}" if near.mean() > 0.5 else ""
         warn(
-            f"{(~near).sum()} station(s) over {margin_km:g} km outside the boundary are left out: "
-            f"{far}."
+            f"{(~near).sum():,} station(s) over {margin_km:g} km outside the boundary are left "
+            f"out{names}."
         )
     return stations.assign_coords(km_outside=("site", distance)).isel(site=near)
 
