@@ -81,8 +81,12 @@ def _trials(
     sound = sound & (kinds_at(diagnose("pv", record, **options), record["time"].values) == "")
     sunny, lit = sound & (gti >= _SUNNY), sound & (gti >= 60)
     starts = {
-        "string fault": [first for first in at[sunny] if lit[first : first + 96].sum() >= 16],
-        "shading": [first for first in at[sunny] if sunny[first : first + 8].all()],
+        "string fault": [first for first in at[sunny] if lit[first : first + 96].sum() >= 12],
+        "shading": [
+            first
+            for first in at[lit]
+            if lit[first : first + 8].all() and gti[first : first + 8].mean() >= _SUNNY
+        ],
     }
     rows = []
     for kind in ["string fault", "shading"] * trials:
@@ -104,7 +108,7 @@ def _trials(
 
 
 def injected(
-    trials: int = 100, seed: int = 1, arrays: tuple[str, ...] = tuple(ARRAYS)
+    trials: int = 100, seed: int = 2, arrays: tuple[str, ...] = tuple(ARRAYS)
 ) -> list[Target]:
     tables, rows = [], []
     for name in arrays:
@@ -222,7 +226,7 @@ def _months(site: str, minutes: int, random: np.random.Generator) -> Iterator[xr
         yield with_stamp(month.resample(time=f"{minutes}min").interpolate(), "start")
 
 
-def resistance(trials: int = 10, seed: int = 1, site: str = "desert_rock") -> list[Target]:
+def resistance(trials: int = 10, seed: int = 2, site: str = "desert_rock") -> list[Target]:
     random, rows, targets = np.random.default_rng(seed), [], []
     for minutes, other_model in ((15, False), (15, True), (60, False)):
         months, worst = _months(site, minutes, random), []
@@ -256,7 +260,7 @@ def resistance(trials: int = 10, seed: int = 1, site: str = "desert_rock") -> li
     return targets
 
 
-def overcharging(trials: int = 20, seed: int = 1, site: str = "desert_rock") -> list[Target]:
+def overcharging(trials: int = 20, seed: int = 2, site: str = "desert_rock") -> list[Target]:
     """The controller fails for the last five days; a battery that never fills is not counted."""
     random, found, false_alarms = np.random.default_rng(seed), [], []
     for month in islice(_months(site, 15, random), trials):

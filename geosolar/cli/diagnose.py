@@ -198,7 +198,7 @@ def curve(
     from geosolar.io.datasheets import module_of
 
     result = iv_curve(module_of(module), gti, temp_cell, series=series, parallel=parallel)
-    points = {name: value.item() for name, value in result.items() if not value.dims}
+    points = {str(name): value.item() for name, value in result.items() if not value.dims}
     destination.write(result[["voltage", "current", "power"]].assign_attrs(points))
     say(
         "Maximum power {p_mp:.4g} kW at {v_mp:.4g} V and {i_mp:.4g} A; open circuit {v_oc:.4g} V, "

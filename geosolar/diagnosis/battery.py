@@ -28,7 +28,7 @@ _FULL_CELL_VOLTS, _GASSING_CELL_VOLTS = 2.2, 2.26
 # In capacities an hour: more than any full battery needs to stay full.
 _FLOAT_RATE = 0.02
 _ALARMING_RISE = 0.5
-_MOST_ROWS = 40_000
+_FEWEST_READINGS, _MOST_ROWS = 24, 40_000
 
 
 def diagnose_battery(
@@ -62,14 +62,15 @@ def diagnose_battery(
     length = int(np.clip(voltage.size // 8, 12, max(12, 24 / log.step_hours)))
     windows = np.arange(voltage.size) // length
     may_gas = voltage > _GASSING_CELL_VOLTS * cells
-    fit = fit_battery(voltage, current, known, may_gas, windows, log.step_hours, capacity_ah)
+    fit = fit_battery(log, known, may_gas, windows, capacity_ah)
     if (counted := known & ~_after_gaps(log, fit, known)).sum() < known.sum():
         usable = counted if counted.sum() > 0.3 * known.sum() else known
-        fit = fit_battery(voltage, current, usable, may_gas, windows, log.step_hours, capacity_ah)
+        fit = fit_battery(log, usable, may_gas, windows, capacity_ah)
     source = without_lone_windows(fit.resistance, windows)
     ohms, errors = fit.resistance[source], fit.error[source]
     reference = resistance or float(ohms[0])
-    if not reference > 2 * (0 if resistance else np.hypot(errors[0], fit.common_error)):
+    least = 0 if resistance else 2 * np.hypot(errors[0], fit.common_error)
+    if known.sum() < _FEWEST_READINGS or not (reference > least and ohms[-1] > 0):
         warn(
             "The resistance cannot be told from this record, so its rise is not judged. That takes "
             "days of varying charge and discharge; --capacity-ah and --resistance help."

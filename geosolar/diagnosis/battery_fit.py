@@ -13,6 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from geosolar.diagnosis.lead_acid import EXPONENTIAL_RATE, polarisation, relaxed
+from geosolar.diagnosis.log import Log
 from geosolar.diagnosis.resistance import Regression, stretches_of
 
 _DEEPEST = 0.95
@@ -92,19 +93,17 @@ def _follow(current: NDArray, hours: float, guess: float, variables: NDArray) ->
 
 
 class _Search:
-    def __init__(
-        self,
-        voltage: NDArray,
-        current: NDArray,
-        windows: NDArray,
-        hours: float,
-        capacity_ah: float | None,
-    ) -> None:
-        self.voltage, self.current, self.windows, self.hours = voltage, current, windows, hours
-        self.guess = capacity_ah or 2 * _least_capacity(current, hours)
+    def __init__(self, log: Log, windows: NDArray, capacity_ah: float | None) -> None:
+        voltage, current = log.series["voltage"], log.series["current"]
+        self.voltage, self.current, self.windows = voltage, current, windows
+        self.hours = log.step_hours
+        self.guess = capacity_ah or 2 * _least_capacity(current, self.hours)
         # An aged battery holds less than its label says, so a given capacity is a strong hint.
         self.spread = np.r_[0.05 if capacity_ah else _SPREAD[0], _SPREAD[1:]]
         self.usual = np.r_[0.0 if capacity_ah else _USUAL[0], _USUAL[1:]]
+        if log.holds_means:
+            # A late reading of a charging battery looks like resistance, so this is worth knowing.
+            self.usual[-2:], self.spread[-2:] = (0.5, 1.0), 0.01
         self.least_noise = 2e-4 * float(np.nanmedian(voltage))
 
     def follow(self, variables: NDArray, size: int | None = None) -> NDArray:
@@ -155,23 +154,17 @@ class _Search:
 
 
 def fit_battery(
-    voltage: NDArray,
-    current: NDArray,
-    usable: NDArray,
-    may_gas: NDArray,
-    windows: NDArray,
-    hours: float,
-    capacity_ah: float | None,
+    log: Log, usable: NDArray, may_gas: NDArray, windows: NDArray, capacity_ah: float | None
 ) -> BatteryFit:
     """Each of the ``windows`` has its own level of voltage, which takes up any drift."""
-    search = _Search(voltage, current, windows, hours, capacity_ah)
+    search = _Search(log, windows, capacity_ah)
     # Until the count of charge is right, only the voltage can tell when the battery is full.
     safe = usable & ~(may_gas | np.roll(may_gas, 1))
     safe = safe if safe.sum() > 0.3 * usable.sum() else usable
     weight, noise = search.weigh(_Candidate(0, _MODELS[-1], search.usual), safe, windows)
     first = weight[: np.flatnonzero(safe)[0] + _SEARCHED_STEPS]
     starts = [
-        np.r_[start, _USUAL[2:]]
+        np.r_[start, search.usual[2:]]
         for start in product((0.0,) if capacity_ah else (-0.3, 0.7), (0.1, 0.5))
     ]
     simple = [
@@ -198,7 +191,7 @@ def fit_battery(
     leaning = np.array(
         [np.average(regression.slopes(row), weights=regression.leverage) for row in terms]
     )
-    rest = np.nan_to_num(voltage - shared - ohms * current)
+    rest = np.nan_to_num(search.voltage - shared - ohms * search.current)
     is_modelled = ~search.is_full(rows) & (regression.total >= 2)[windows]
     return BatteryFit(
         search.guess * float(np.exp(best.variables[0])),

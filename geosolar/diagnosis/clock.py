@@ -15,6 +15,7 @@ _SURPLUS_WEIGHT = 0.9
 # it gains as much as this misfit over one day.
 CONVINCING = 0.7
 _CHANGE_COST = 0.03
+_WORST_MISFIT = 0.3
 
 
 def shifted(values: NDArray, lags: NDArray | int) -> NDArray:
@@ -47,14 +48,17 @@ def find_lags(log: Log, gti: NDArray, days: NDArray) -> NDArray[np.int64]:
     reach = min(int(_FURTHEST_HOURS / log.step_hours), power.size // 2)
     lags = np.array(sorted(range(-reach, reach + 1), key=abs))
     misfit = np.stack([daily_misfit(shifted(power, lag), gti, days) for lag in lags], axis=1)
+    # A lag that leaves most of a day's light without readings fits well, and proves nothing.
+    met = np.stack([sums_by(days, gti * np.isfinite(shifted(power, lag))) for lag in lags], axis=1)
+    misfit[met < 0.6 * met.max(axis=1, keepdims=True)] = _WORST_MISFIT
     # A day that is dead, dark or mostly missing does not tell the time.
     hours = [
         sums_by(days, (values > 0.05 * peak(values)) * log.step_hours) for values in (power, gti)
     ]
-    tells = (np.minimum(*hours) >= 4) & np.isfinite(misfit[:, 0])
+    tells = (np.minimum(*hours) >= 4) & np.isfinite(misfit).any(axis=1)
     if not tells.any():
         return np.zeros(power.size, np.int64)
-    misfit = np.where(np.isfinite(misfit), misfit, misfit[:, :1])[tells].clip(max=0.3)
+    misfit = np.fmin(misfit[tells], _WORST_MISFIT)
     path = _cheapest_path(misfit)
     for run in runs(path):
         # One day that differs from its neighbours is likelier a fault than a clock.

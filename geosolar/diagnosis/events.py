@@ -1,6 +1,7 @@
 """From steps outside the band to named events."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ EVENT_UNITS = {
 }
 # A step's evidence is its distance outside the band in σ, up to this, so no single one decides.
 _MOST_EVIDENCE = 1.5
+# The log of the odds that it takes to lengthen an event.
+_EXTENDING_ODDS = 3.0
 _DEAD_SHARE = 0.04
 _SAG_SIGMAS = 3
 # Above this share of its voltage, an array is held off its best point rather than shaded.
@@ -55,7 +58,7 @@ class _Steps:
     sigma: NDArray
     hours: float
 
-    @property
+    @cached_property
     def deficit(self) -> NDArray:
         return self.expected["power"] - self.measured["power"]
 
@@ -100,6 +103,7 @@ def find_events(
     kinds = np.where(low, _signatures(steps, dead, healthy.voltage_scatter), "")
     for run in runs(low * (steps.day + 1)):
         _absorb_flickers(kinds[run], shortest)
+    _extend(steps, kinds)
     _join(steps, kinds)
     _judge_by_course(log, steps, kinds)
     rows = [
@@ -164,6 +168,22 @@ def _absorb_flickers(kinds: NDArray, shortest: int) -> None:
         kinds[parts[least]] = kinds[neighbour.start]
 
 
+def _extend(steps: _Steps, kinds: NDArray) -> None:
+    """Grow each event for as long as a loss of its depth explains the steps better than none."""
+    parts, found = runs(kinds), kinds.copy()
+    for at, run in enumerate(parts):
+        if found[run.start] in ("", OUTAGE):
+            continue
+        for side, way in ((at + 1, 1), (at - 1, -1)):
+            beside = np.r_[parts[side]][::way] if 0 <= side < len(parts) else np.r_[:0]
+            beside = beside[kinds[beside] == ""]
+            loss = steps.lost_share(run) * steps.expected["power"][beside]
+            odds = loss * (steps.deficit[beside] - loss / 2) / steps.sigma[beside] ** 2
+            gained = np.cumsum(odds.clip(-_EXTENDING_ODDS, _EXTENDING_ODDS))
+            if beside.size and gained.max() > _EXTENDING_ODDS:
+                kinds[beside[: gained.argmax() + 1]] = kinds[run.start]
+
+
 def _join(steps: _Steps, kinds: NDArray) -> None:
     """Close the breaks in which the same loss went on, too dimly lit to leave the band."""
     parts = runs(kinds)
@@ -203,7 +223,13 @@ def _judge_by_course(log: Log, steps: _Steps, kinds: NDArray) -> None:
     times_hit = np.bincount(
         np.concatenate([slot[:0], *(slot[run] for run in partial)]), minlength=slot.max() + 1
     )
-    recovered = {run.start for run in parts if run.stop < kinds.size and not kinds[run.stop]}
+    recovered = {
+        run.start
+        for run in parts
+        if run.stop < kinds.size
+        and not kinds[run.stop]
+        and steps.lost_share(slice(run.stop, run.stop + 3)) < 0.75 * steps.lost_share(run)
+    }
     for run in parts:
         # The deep part alone, as steps just outside the band may cling to an event's ends.
         depth = 1 - steps.measured["power"][run] / steps.expected["power"][run]

@@ -126,8 +126,8 @@ def drop_frozen(log: Log, gti: NDArray) -> None:
         for name in set(_SMALLER) & set(log.series):
             log.series[name] = np.where(frozen, np.nan, log.series[name])
         log.name_problem(
-            f"The readings are frozen, or held at a limit, for {frozen.sum() * log.step_hours:g} hours "
-            f"{log.period(frozen)}, which count as a gap."
+            f"The readings are frozen, or held at a limit, for {frozen.sum() * log.step_hours:g} "
+            f"hours {log.period(frozen)}, which count as a gap."
         )
 
 

@@ -109,7 +109,9 @@ def _position(table: Table, times: pd.Series, facts: Mapping) -> dict[str, float
         raise InputError(f"The table holds several systems: {listed(map(str, sites))}. Keep one.")
     places = {**facts, **places}
     names = [name for name in ("lat", "lon", "elevation") if places.get(name) is not None]
-    return {name: float(np.nanmedian(places[name])) for name in names} if "lat" in names else {}
+    return (
+        {name: float(pd.Series(places[name]).median()) for name in names} if "lat" in names else {}
+    )
 
 
 def _one_row_a_time(rows: pd.DataFrame, times: pd.Series) -> pd.DataFrame:

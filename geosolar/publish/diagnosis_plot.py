@@ -1,6 +1,7 @@
 """Measured against expected, with the events marked."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,8 +22,8 @@ _KINDS = {
     HIGH_RESISTANCE: COLOURS[1],
     OVERCHARGING: COLOURS[3],
 }
-_MEASURED = {"color": "#222222", "lw": 0.9, "label": "measured"}
-_EXPECTED = {"color": COLOURS[0], "lw": 0.9, "label": "expected"}
+_MEASURED: dict[str, Any] = {"color": "#222222", "lw": 0.9, "label": "measured"}
+_EXPECTED: dict[str, Any] = {"color": COLOURS[0], "lw": 0.9, "label": "expected"}
 _MOST_DAYS_IN_STEPS = 15
 
 

@@ -38,6 +38,7 @@ def test_a_healthy_array_has_no_event(array, sheet):
     assert not events(power_of(array, "gti"), kwp=8.8)
     assert not events(array.resample("h").mean())
     assert not events(array[:96])
+    assert not events(array[array["gti"] > 20])
 
 
 def test_each_fault_is_named_with_its_times_and_energy(array):
