@@ -1,24 +1,33 @@
 """Synthetic years from twelve monthly means, against the measured hours of a site left out."""
 
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pvlib
 import xarray as xr
+from numpy.typing import NDArray
 
 import geosolar
-from benchmarks.common import DATA, Target, print_markdown
-from benchmarks.fit.hourly import DAILY_KWH, YEARS, Site, fit_climate, sites, system_cost
-from geosolar.core.cube import site_cube
+from benchmarks.common import Target, print_markdown
+from benchmarks.fit.hourly import (
+    DAILY_KWH,
+    YEARS,
+    Site,
+    fit_climate,
+    fit_tropics,
+    other_months,
+    other_sites,
+    sites,
+    system_cost,
+)
 from geosolar.core.time import month_of, yearly_total
-from geosolar.radiation.atmosphere import elevation_of
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.radiation.solar_days import Calendar
 from geosolar.radiation.training_days import training_days
-from geosolar.radiation.weather import Climate, draw_weather
+from geosolar.radiation.weather import Climate, draw_weather, shipped
 
 SIZING_YEARS = 3  # as many as ``size`` makes from monthly means
 _DAY_FIGURES = ("Spread", "Lowest tenth", "Lag 1", "Lag 2", "Longest dull run", "Darkest week")
@@ -58,44 +67,53 @@ def compare(site: Site, climate: Climate) -> dict[str, object]:
     }
 
 
-def _other_records() -> dict[str, xr.Dataset]:
-    """Hours of records that played no part in the design; daily ones are made hourly."""
-    formats, bundled = DATA / "formats", Path(pvlib.__file__).parent / "data"
-    clock = {"tz": "+07:00", "stamp": "instant"}
-    bangkok = geosolar.read(DATA / "satellite/bangkok/ground.csv", lat=13.74, lon=100.53, **clock)
-    sion = geosolar.read(formats / "meteoswiss_nbcn_daily_SIO.csv", lat=46.22, lon=7.33)
-    india = geosolar.read(formats / "nasa_power_daily_india.csv")
-    miami = {"ghi": pvlib.iotools.read_tmy2(bundled / "12839.tm2")[0]["GHI"]}
-    miami_hours = pd.date_range("2001-01-01 05:00", periods=8760, freq="h")
-    return {
-        "Bangkok, measured": geosolar.totals(bangkok[["ghi"]], "hour"),
-        "Sion, measured days": geosolar.hourly(
-            sion[["ghi"]].sel(time=slice("2005", "2020")), "synthetic"
-        ),
-        "North India, NASA POWER days": geosolar.hourly(india[["ghi"]], "synthetic"),
-        "Colorado, NSRDB": geosolar.read(formats / "test_read_psm3.csv"),
-        "Piedmont, PVGIS typical year": geosolar.read(formats / "tmy_45.000_8.000_2005_2023.csv"),
-        "Miami, typical year": site_cube(miami, 25.8, -80.27, time=miami_hours),
-        "Greensboro, typical year": geosolar.read(bundled / "723170TYA.CSV"),
-        "Sand Point, typical year": geosolar.read(bundled / "703165TY.csv"),
-    }
+def _spread(months: Iterable[NDArray]) -> float:
+    return np.sqrt(np.mean([(levels.std() / levels.mean()) ** 2 for levels in months]))
 
 
-def other_climates() -> None:
-    rows = []
-    for name, record in _other_records().items():
-        given = record[["ghi"]].assign_coords(elevation=elevation_of(record).variable)
-        made = geosolar.hourly(monthly_climatology(given)[["ghi"]], years=SIZING_YEARS)
-        spreads = (day_figures(Site(cube, training_days(cube)[0]))[0] for cube in (made, given))
-        cost = system_cost(made) / system_cost(given) - 1
-        rows.append([name, " / ".join(f"{spread:.2f}" for spread in spreads), f"{cost:+.0%}"])
-    print_markdown("Other records, shipped coefficients", ["Record", "Spread", "Cost"], rows)
+def other_climates() -> pd.DataFrame:
+    """Each record with its region left out of the fit, and with no tropical terms at all."""
+    plain = Climate(**shipped("climate"))._replace(tropical_ceiling=0, tropical_spread=0)
+    drawn = draw_weather(Calendar.typical(SIZING_YEARS), 0, plain)
+    rows = {}
+    for (region, name), (site, *pooled) in other_sites().items():
+        months, fitted = other_months()[region, name], fit_tropics(plain, without=region)
+        row = {"lat": months[0].lat, "given": _spread(month.levels for month in months)}
+        for prefix, climate in (("plain_", plain), ("", fitted)):
+            row[f"{prefix}spread"] = _spread(month.synthetic(climate) for month in months)
+            # Scattered days cannot size a battery.
+            if not pooled:
+                hours = site.synthetic(replace(drawn, climate=climate))
+                row[f"{prefix}cost"] = system_cost(hours) / site.cost - 1
+        rows[f"{region}: {name}"] = row
+    return pd.DataFrame(rows).T
+
+
+def _print_other_climates(table: pd.DataFrame) -> None:
+    def both(row: pd.Series, name: str, style: str) -> str:
+        ours, plain = row[name], row[f"plain_{name}"]
+        return "" if np.isnan(ours) else f"{ours:{style}} ({plain:{style}})"
+
+    print_markdown(
+        "Other records, region left out (and without the tropical terms)",
+        ["Record", "Latitude", "Given spread", "Spread", "Cost"],
+        [
+            [
+                name,
+                f"{row['lat']:.0f}°",
+                f"{row['given']:.2f}",
+                both(row, "spread", ".2f"),
+                both(row, "cost", "+.0%"),
+            ]
+            for name, row in table.iterrows()
+        ],
+    )
 
 
 def run() -> list[Target]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", geosolar.GeosolarWarning)
-        other_climates()
+        others = other_climates()
         table = pd.DataFrame(
             compare(site, fit_climate([other for other in sites().values() if other is not site]))
             for site in sites().values()
@@ -122,9 +140,14 @@ def run() -> list[Target]:
             for name, row in table.iterrows()
         ],
     )
+    _print_other_climates(others)
+    tropical = others[others["lat"] < 34]
+    gain = tropical["cost"].abs().mean() / tropical["plain_cost"].abs().mean()
     yields, costs = table["yield"].abs(), table["cost"].abs()
     return [
         Target("Synthetic years, site left out: worst yield error", yields.max(), at_most=0.025),
         Target("Synthetic years, site left out: costs within 10%", (costs <= 0.1).sum(), 5),
         Target("Synthetic years, site left out: worst cost error", costs.max(), at_most=0.2),
+        Target("Below 34°, region left out: cost error, over the plain form", gain, at_most=1),
+        Target("Below 34°, region left out: lowest cost error", tropical["cost"].min(), -0.2),
     ]

@@ -16,8 +16,9 @@ from scipy.special import ndtri
 
 import geosolar
 from benchmarks.common import measured_sites
+from benchmarks.other_records import other_records
 from geosolar.core.cube import site_cube
-from geosolar.core.time import DAY, MONTHS, month_of
+from geosolar.core.time import DAY, month_of
 from geosolar.radiation import weather
 from geosolar.radiation.adaptive_shape import fit_adaptive
 from geosolar.radiation.hourly_kernel import daily_swing
@@ -27,11 +28,13 @@ from geosolar.radiation.synthetic import place_terms, reference_sky, scatter_day
 from geosolar.radiation.training_days import TrainingDays, training_days
 from geosolar.radiation.weather import Climate, Weather, draw_weather
 
-FIRST_GUESS = Climate(1.02, 0.04, 0.12, 1.5, 0.0, 0.5, 0.35, 0.0, 0.0, 1.03, 0.03, 0.2, 1.8, 0.75)
+FIRST_GUESS = Climate(1.02, 0.04, 0.12, 1.5, 0, 0.5, 0, 0, 0.35, 0, 0, 1.03, 0.03, 0.2, 1.8, 0.75)
 DAILY_KWH, YEARS = 5.0, 10
 # A system that is too small is the worse mistake, so the fit aims this far above the measured cost.
 _CAUTION = 0.02
-_FIT_DAYS = 730
+# For the same reason, a tropical day too near its month's mean counts as this many errors.
+_TOO_STEADY = 2
+_FIT_DAYS, _FEWEST_DAYS = 730, 15
 _QUANTILES = np.linspace(0.05, 0.95, 10)
 
 
@@ -95,6 +98,42 @@ class Site:
         return site_cube({"ghi": ghi[:, 0]}, *place, time=time, elevation=self.elevation.item())
 
 
+@dataclass(frozen=True)
+class Month:
+    """The measured days of a calendar month, pooled over years and nearby sites."""
+
+    levels: NDArray  # sorted
+    clear: float
+    lat: float
+
+    def synthetic(self, climate: Climate) -> NDArray:
+        """As many sorted levels, with the same mean."""
+        count = self.levels.size
+        days = scatter_days(
+            np.full((count, 1), self.clear, np.float32),
+            np.float32(ndtri((np.arange(count) + 0.5) / count)),
+            np.float32([self.levels.sum() * self.clear]),
+            np.float32([np.sin(np.radians(self.lat))]),
+            Climate(*np.float32(climate)),
+        )
+        return days[:, 0] / self.clear
+
+    def misfit(self, climate: Climate) -> NDArray:
+        return (self.synthetic(climate) - self.levels) / np.sqrt(self.levels.size)
+
+
+def months_of(pool: Sequence[Site]) -> list[Month]:
+    days = pd.concat(
+        pd.DataFrame({"levels": site.levels, "clear": site.clear.sum(axis=1), "lat": site.lat[0]})
+        for site in pool
+    ).dropna()
+    return [
+        Month(np.sort(month["levels"]), month["clear"].mean(), month["lat"].mean())
+        for _, month in days.groupby(month_of(days.index))
+        if len(month) >= _FEWEST_DAYS
+    ]
+
+
 def system_cost(hours: xr.Dataset) -> float:
     """The yearly cost of serving a flat load with 1% loss."""
     with warnings.catch_warnings():
@@ -105,6 +144,19 @@ def system_cost(hours: xr.Dataset) -> float:
 @cache
 def sites() -> dict[str, Site]:
     return {name: Site(cube, training_days(cube)[0]) for name, cube in measured_sites().items()}
+
+
+@cache
+def other_sites() -> dict[tuple[str, str], list[Site]]:
+    return {
+        key: [Site(cube.isel(site=[at]), days) for at, days in enumerate(training_days(cube))]
+        for key, cube in other_records().items()
+    }
+
+
+@cache
+def other_months() -> dict[tuple[str, str], list[Month]]:
+    return {key: months_of(pool) for key, pool in other_sites().items()}
 
 
 def _solve(
@@ -130,22 +182,13 @@ def _solve(
 
 def _fit_days(records: Sequence[Site], climate: Climate) -> Climate:
     """Match the sorted days of each calendar month, pooled over its years."""
-    months, memories = [], []
+    months, memories = [month for site in records for month in months_of([site])], []
     for site in records:
         by_month = site.levels.groupby(month_of(site.levels.index))
-        clear = pd.Series(site.clear.sum(axis=1)).groupby(month_of(site.levels.index)).mean()
-        months += [(np.sort(by_month.get_group(m).dropna()), clear[m]) for m in MONTHS]
         memories.append(ndtri((by_month.rank() - 0.5) / by_month.transform("count")).autocorr())
 
     def misfit(trial: Climate) -> NDArray:
-        errors = []
-        single = Climate(*map(np.float32, trial))
-        for levels, clear in months:
-            scores = np.float32(ndtri((np.arange(levels.size) + 0.5) / levels.size))
-            sky = np.full((levels.size, 1), clear, np.float32)
-            days = scatter_days(sky, scores, np.float32([levels.sum() * clear]), single)
-            errors.append((days[:, 0] / clear - levels) / np.sqrt(levels.size))
-        return np.concatenate(errors)
+        return np.concatenate([month.misfit(trial) for month in months])
 
     bounds = {
         "day_ceiling": (0.8, 1.3),
@@ -207,8 +250,22 @@ def _fit_severity(records: Sequence[Site], climate: Climate) -> Climate:
     return climate._replace(sunny_severity=sunny, dull_severity=dull)
 
 
+def fit_tropics(climate: Climate, without: str = "") -> Climate:
+    """Match the sorted days of the other records, but for those of one region."""
+    months = [m for (region, _), own in other_months().items() if region != without for m in own]
+    offsets = np.concatenate([month.levels - month.levels.mean() for month in months])
+
+    def misfit(trial: Climate) -> NDArray:
+        errors = np.concatenate([month.misfit(trial) for month in months])
+        return errors * np.where(errors * offsets < 0, np.sqrt(_TOO_STEADY), 1)
+
+    start = climate._replace(tropical_ceiling=0.2, tropical_spread=0.2)
+    return _solve(misfit, start, {"tropical_ceiling": (0, 0.9), "tropical_spread": (0, 1.2)})
+
+
 def fit_climate(records: Sequence[Site]) -> Climate:
-    return _fit_severity(records, _fit_hours(records, _fit_days(records, FIRST_GUESS)))
+    days = _fit_days(records, FIRST_GUESS)
+    return fit_tropics(_fit_severity(records, _fit_hours(records, days)))
 
 
 def fit_temperature(records: Sequence[Site]) -> dict[str, float]:
@@ -230,7 +287,8 @@ def fit_temperature(records: Sequence[Site]) -> dict[str, float]:
 def main() -> None:
     records = list(sites().values())
     fitted = {
-        "credit": "Fitted on measurements by NOAA SURFRAD, Météo-France, DTU and KNMI.",
+        "credit": "Fitted on measurements by NOAA SURFRAD, Météo-France, DTU and KNMI; the "
+        "tropical terms on data of Chulalongkorn University, JAXA, NASA, NREL, MeteoSwiss and JRC.",
         "climate": fit_climate(records)._asdict(),
         "adaptive": fit_adaptive([site.days for site in records]),
         "temperature": fit_temperature(records),

@@ -19,6 +19,8 @@ from geosolar.radiation.weather import Climate, Weather
 _DATE_LINE = -168.75
 _TILE = 128
 _SUMMER_DAY = np.float32(8000)  # Wh/m² under the reference sky
+# Tropical weather fades out between these latitudes; the measured sites beyond show none of it.
+_TROPIC, _TEMPERATE = np.sin(np.radians([23.4, 34]), dtype=np.float32)
 
 
 def synthetic_ghi(
@@ -125,22 +127,33 @@ def _scatter(
 
 
 @compiled
-def scatter_days(clear: NDArray, scores: NDArray, total: NDArray, climate: Climate) -> NDArray:
-    """(day, pixel) Wh/m² that sum to ``total``. Winter's days are more often all or nothing."""
+def scatter_days(
+    clear: NDArray, scores: NDArray, total: NDArray, sin_lat: NDArray, climate: Climate
+) -> NDArray:
+    """(day, pixel) Wh/m² that sum to ``total``.
+
+    Winter's days are more often all or nothing. Under a high tropical sun, cloud builds on nearly
+    every day but seldom lasts through it, so days are more alike.
+    """
     days, pixels = clear.shape
     winter, clear_total = np.ones(pixels, np.float32), np.full(pixels, TINY)
     for day in range(days):
         for pixel in range(pixels):
             winter[pixel] -= at_most(clear[day, pixel] / _SUMMER_DAY, ONE) / days
             clear_total[pixel] += clear[day, pixel]
+    inward = np.clip((_TEMPERATE - np.abs(sin_lat)) / (_TEMPERATE - _TROPIC), ZERO, ONE)
+    tropical = np.square((ONE - winter) * inward) * (np.float32(3) - inward - inward)
     spread = climate.day_spread + climate.winter_spread * winter
+    spread -= climate.tropical_spread * tropical
     odds = np.empty_like(clear)
     for day in range(days):
         for pixel in range(pixels):
             odds[day, pixel] = exp(spread[pixel] * scores[day])
+    level = total / clear_total
     ceiling = climate.day_ceiling + climate.winter_ceiling * winter
+    ceiling -= climate.tropical_ceiling * tropical * (ceiling - level)
     # The darkest days are alike in every climate, as long as that is well below the mean.
-    floor = climate.day_floor / np.hypot(total / clear_total, np.float32(2) * climate.day_floor)
+    floor = climate.day_floor / np.hypot(level, np.float32(2) * climate.day_floor)
     return _scatter(clear, odds, total, ceiling, climate.day_margin, floor)
 
 
@@ -167,7 +180,7 @@ def _synthesise(
             for pixel in range(pixels.size):
                 clear_days[hour // 24, pixel] += clear[hour, pixel]
         total = means[source] * np.float32(end - start)
-        days = scatter_days(clear_days, day_scores[start:end], total, climate)
+        days = scatter_days(clear_days, day_scores[start:end], total, place[0], climate)
         for day in range(end - start):
             today, clear_today = rows[start + day], clear[24 * day : 24 * day + 24]
             for hour in range(24):

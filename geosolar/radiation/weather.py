@@ -36,6 +36,8 @@ class Climate(NamedTuple):
     day_spread: float  # standard deviation of the log odds of a bright day
     winter_ceiling: float  # what these two gain as the clear day's energy falls from summer's to 0
     winter_spread: float
+    tropical_ceiling: float  # share of its height over the mean that a tropical summer takes
+    tropical_spread: float  # what such a summer takes from the spread
     day_memory: float  # correlation from one day to the next
     sunny_severity: float  # depth of dark spells, in standard deviations above a random month's
     dull_severity: float

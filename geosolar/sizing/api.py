@@ -24,10 +24,7 @@ from geosolar.sizing.supply import Stage, Supply, supply_of
 # The thesis's methods take a hundred times longer than the exact search.
 MAX_SLOW_PIXEL_YEARS = 200_000
 _BATCH_VALUES = 3_500_000
-_SYNTHETIC = (
-    "monthly means hide the kind of weather, so the cost can be 30% off, and 60% too high in "
-    "the humid tropics"
-)
+_SYNTHETIC = "monthly means hide the kind of weather, so the cost can be far off either way"
 
 
 def size(

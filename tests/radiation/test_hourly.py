@@ -112,6 +112,20 @@ def test_synthetic_days_spread_and_persist_as_measured_days_do():
         assert 0.15 < days.std() < 0.21 and 0.2 < days.autocorr() < 0.45 and days.max() < 0.82
 
 
+@pytest.mark.parametrize("lat", [14, 0, -14])
+def test_tropical_days_are_steadier(lat):
+    # In Thailand, at a clearness near 0.5, measured days deviate by 0.17 to 0.26 of their mean.
+    hours = geosolar.hourly(monthly_site(lat, 0, 0.52))
+    days = by_local_day(hours["ghi"], 0) / by_local_day(sun_position(hours)["ghi_extra"], 0)
+    assert 0.2 < days.std() / days.mean() < 0.3
+
+
+def test_days_change_smoothly_from_the_tropics_to_the_middle_latitudes():
+    hours = geosolar.hourly(monthly_grid((0, -45, 0.25, 45), 0.25))["ghi"].values[..., 0]
+    days = hours.reshape(365, 24, -1).sum(axis=1)
+    assert np.abs(np.diff(days, 2)).max() < 0.003 * days.mean()
+
+
 @pytest.mark.parametrize("meridian", [7.5, 180, -168.75])
 def test_maps_have_no_seam_where_the_local_day_shifts(meridian):
     grid = monthly_grid((meridian - 0.05, 30, meridian + 0.05, 30.05), 0.05)
