@@ -4,7 +4,6 @@ import errno
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -59,8 +58,6 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        if find_spec(f"geosolar.cli.{name}") is None:
-            continue
         command = import_module(f"geosolar.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

@@ -22,6 +22,7 @@ from geosolar.screening.assessment import Screening
 from geosolar.screening.regions import region_statistics
 
 File = str | Path
+_HELD_BYTES = 150_000_000
 
 
 def atlas(
@@ -88,7 +89,8 @@ def _compose(
 ) -> tuple[AtlasContent, Screening | None]:
     stages = Stages(recipe, sources, wanted, scratch)
     stages.run()
-    made = stages.layers
+    # Statistics, GeoTIFFs and maps each read every layer, so a small atlas is read just once.
+    made = stages.layers.compute() if stages.layers.nbytes < _HELD_BYTES else stages.layers
     shown = made[[name for name in made.data_vars if str(name).removesuffix("_monthly") in wanted]]
     # Part of a year has no yield in a year, and so no energy or rank to screen for.
     screened = "eligible" in wanted and "pvout" in made

@@ -32,21 +32,27 @@ SIN_DECLINATION, COS_DECLINATION, SIN_HOUR, COS_HOUR, HALF_WIDTH, SIN_HALF, COS_
 _DELTA_T_SECONDS = 69.0
 
 
+@lru_cache(maxsize=16)
+def _spa_at_midnights(unix_seconds: bytes) -> tuple[NDArray, NDArray, NDArray]:
+    """Cached, because every chunk of a cube asks for the same days."""
+    from pvlib import spa
+
+    arguments = (np.frombuffer(unix_seconds), 0, 0, 0, 1013, 12, _DELTA_T_SECONDS, 0.5667, 1)
+    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
+    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    return (sidereal - ascension) % 360, declination, distance
+
+
 def _astronomy(times: NDArray[np.datetime64]) -> tuple[NDArray, NDArray, NDArray]:
     """Declination and Greenwich hour angle in radians, and the irradiance above the air.
 
     All three drift slowly against the mean sun, so SPA runs once a day and is interpolated,
     which is right to 0.002°.
     """
-    from pvlib import spa
-
     seconds = (times - np.datetime64(0, "s")) / SECOND
     days = np.unique(np.floor(seconds / DAY_SECONDS))
     nodes = np.union1d(days, days + 1) * DAY_SECONDS
-    arguments = (nodes, 0, 0, 0, 1013, 12, _DELTA_T_SECONDS, 0.5667, 1)
-    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
-    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
-    midnight_hour_angle = (sidereal - ascension) % 360
+    midnight_hour_angle, declination, distance = _spa_at_midnights(nodes.tobytes())
     hour_angle = np.interp(seconds, nodes, midnight_hour_angle) + seconds % DAY_SECONDS / 240
     return (
         np.radians(np.interp(seconds, nodes, declination)),

@@ -191,4 +191,9 @@ def _synthetic_power(
 ) -> NDArray:
     check_means(means, lat, weather.calendar)
     ghi = synthetic_ghi(means, lat, lon, weather, plant[ELEVATION])
-    return np.ascontiguousarray(pv_power(plant, steps, system, ghi)[0].T)
+    (power,) = pv_power(plant, steps, system, ghi)
+    by_pixel = np.empty(power.shape[::-1], power.dtype)
+    # In slabs that fit the cache, which is over twice as fast as one transposition.
+    for start in range(0, len(power), 256):
+        by_pixel[:, start : start + 256] = power[start : start + 256].T
+    return by_pixel
