@@ -41,7 +41,7 @@ def day_figures(site: Site) -> list[float]:
     runs = [max(len(list(run)) for dull, run in groupby(year < 0.75) if dull) for year in years]
     weeks = [year.rolling(7).mean().min() for year in years]
     persistence = days.autocorr(1), days.autocorr(2)
-    return [days.std(), days.quantile(0.1), *persistence, np.mean(runs), np.mean(weeks)]
+    return [days.std(), days.quantile(0.1), *persistence, *np.mean([runs, weeks], axis=1)]
 
 
 def yearly_yield(hours: xr.Dataset) -> float:

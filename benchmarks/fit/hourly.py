@@ -112,9 +112,9 @@ class Month:
         days = scatter_days(
             np.full((count, 1), self.clear, np.float32),
             np.float32(ndtri((np.arange(count) + 0.5) / count)),
-            np.float32([self.levels.sum() * self.clear]),
-            np.float32([np.sin(np.radians(self.lat))]),
-            Climate(*np.float32(climate)),
+            np.full(1, self.levels.sum() * self.clear, np.float32),
+            np.full(1, np.sin(np.radians(self.lat)), np.float32),
+            Climate(*np.array(climate, np.float32)),
         )
         return days[:, 0] / self.clear
 
