@@ -63,7 +63,11 @@ def command(
     """
     destination = Destination(
         locals(),
-        inputs=[boundary, like, *(air for air in (elevation, turbidity) if _number(air) is None)],
+        inputs=[
+            boundary,
+            like,
+            *(air for air in (elevation, turbidity) if options.number_in(air) is None),
+        ],
     )
 
     from geosolar.core.cube import site_cube
@@ -88,7 +92,7 @@ def command(
         raise InputError("The place is missing. Give --lat and --lon, --boundary or --like.")
     with running(scheduler, workers, memory_limit):
         for name, given in (("elevation", elevation), ("linke_turbidity", turbidity)):
-            if given is not None and _number(given) is None:
+            if given is not None and options.number_in(given) is None:
                 with about(given):
                     place[name] = _sampled(given, name, place)
         first, last = _in_utc(start, end, tz, step)
@@ -99,19 +103,12 @@ def command(
             end=last,
             step=step,
             stamp=stamp,
-            elevation=_number(elevation),
-            turbidity=_number(turbidity),
+            elevation=options.number_in(elevation),
+            turbidity=options.number_in(turbidity),
         )
         if outline is not None:
             sky = sky.where(cells_inside(outline, place).variable)
         destination.write(sky)
-
-
-def _number(text: str | None) -> float | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return None
 
 
 def _open(path: str) -> "xr.Dataset":

@@ -62,3 +62,14 @@ MemoryLimit = Annotated[
     str | None,
     Option(metavar="SIZE", help="Memory for each of --workers, such as 4GB.", rich_help_panel=_RUN),
 ]
+
+# The options that say what a site file leaves unsaid, by their names in ``geosolar.read``.
+READING = ("lat", "lon", "elevation", "tz", "stamp", "units", "date_order")
+
+
+def number_in(text: str | None) -> float | None:
+    """The value of an option that takes a number or a file; none if it is not a number."""
+    try:
+        return float(text or "")
+    except ValueError:
+        return None

@@ -87,7 +87,7 @@ def command(
     geosolar pv monthly.csv --lat 32.4 --lon 3.8 --tracking one-axis -o power.nc
     """
     given = dict(locals())
-    air = _number(temperature)
+    air = options.number_in(temperature)
     raster = temperature if air is None else None
     destination = Destination(given, inputs=[source, raster])
 
@@ -100,16 +100,7 @@ def command(
     PvSettings.checked(system)
     with running(scheduler, workers, memory_limit):
         with about(source):
-            cube = read(
-                source,
-                lat=lat,
-                lon=lon,
-                elevation=elevation,
-                tz=tz,
-                stamp=stamp,
-                units=units,
-                date_order=date_order,
-            )
+            cube = read(source, **{name: given[name] for name in options.READING})
         with about(raster or "--temperature"):
             named = read_raster(raster).assign_attrs(source=raster) if raster else air
             cube = with_temperature(cube, named)
@@ -123,13 +114,6 @@ def command(
     say(f"Air temperature: {result.attrs['temperature_source']}.")
     if listed:
         _say_yields(result)
-
-
-def _number(text: str | None) -> float | None:
-    try:
-        return float(text or "")
-    except ValueError:
-        return None
 
 
 def _say_yields(result: "xr.Dataset") -> None:

@@ -124,8 +124,7 @@ def _raster_exclusion(text: str, key: str) -> dict[str, Any]:
     from geosolar.screening.settings import file_and_metres
 
     try:
-        file, _, last = text.rpartition(":")
-        has_buffer = ":" in Path(file).name
+        has_buffer = ":" in Path(text.rpartition(":")[0]).name
         rest, metres = file_and_metres(text) if has_buffer else (text, 0)
         file, _, last = rest.rpartition(":")
         value = [float(item) for item in last.split(",")] if key == "classes" else float(last)

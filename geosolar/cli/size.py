@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _PLOTTED_CURVES = (0.1, 0.01, 0.001)
 _LISTED_SITES = 30
-_SITE_OPTIONS = ("lat", "lon", "elevation", "tz", "stamp", "units", "date_order")
 
 
 def _in(panel: str, help: str, metavar: str | None = None) -> Any:
@@ -145,7 +144,7 @@ def command(
     system = PvSettings.checked({"tilt": tilt, "azimuth": azimuth, "losses": losses})
     folder = Path(output or ".").parent if "://" not in str(output) else Path()
     with running(scheduler, workers, memory_limit), scratch_stage(folder) as stage:
-        site = {name: given[name] for name in _SITE_OPTIONS}
+        site = {name: given[name] for name in options.READING}
         cube = read(source, **site)
         if is_grid(cube) and output is None and plot is None:
             raise InputError(f"{source} is a grid. Say where to write its maps: -o sizes.tif")

@@ -43,23 +43,15 @@ def command(
 
     geosolar totals logger.csv --lat 32.4 --lon 3.8 --tz +01:00 --stamp end -o days.csv
     """
-    destination = Destination(locals(), inputs=[source])
+    given = dict(locals())
+    destination = Destination(given, inputs=[source])
 
     from geosolar.io.reading import read
     from geosolar.radiation.period_totals import MIN_COVERAGE, monthly_climatology, totals
 
     period = choose(period, {name: name for name in (*MIN_COVERAGE, "climatology")}, "period")
     with running(scheduler, workers, memory_limit), about(source):
-        cube = read(
-            source,
-            lat=lat,
-            lon=lon,
-            elevation=elevation,
-            tz=tz,
-            stamp=stamp,
-            units=units,
-            date_order=date_order,
-        )
+        cube = read(source, **{name: given[name] for name in options.READING})
         if period == "climatology":
             result = monthly_climatology(cube, min_coverage=min_coverage)
         else:

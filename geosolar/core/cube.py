@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from geosolar.core import units
 from geosolar.core.errors import InputError, check_range
-from geosolar.core.grid import WGS84, is_grid, spatial_dims, with_crs
+from geosolar.core.grid import spatial_dims
+from geosolar.core.placing import placed
 from geosolar.core.time import DAY, MONTHS, interval_seconds, is_interval, usual_step, with_stamp
-
-_POSITION_ALIASES = {"latitude": "lat", "longitude": "lon", "altitude": "elevation"}
 
 
 def site_cube(
@@ -70,7 +67,7 @@ def as_cube(data: xr.Dataset | xr.DataArray, *, needs: tuple[str, ...] = ()) -> 
         if name not in data.data_vars:
             found = ", ".join(map(str, data.data_vars)) or "nothing"
             raise InputError(f"The input has no '{name}'; it holds: {found}.")
-    cube = _convert_units(_place(_order_in_time(data)))
+    cube = _convert_units(placed(_order_in_time(data)))
     leading = [dim for dim in ("time", "month") if dim in cube.dims]
     return cube.transpose(*leading, ..., *spatial_dims(cube))
 
@@ -82,9 +79,7 @@ def _naive_utc(times: ArrayLike) -> np.ndarray:
 
 def _order_in_time(data: xr.Dataset) -> xr.Dataset:
     if "time" not in data.dims:
-        if "month" in data.dims and "month" not in data.coords and data.sizes["month"] == 12:
-            return data.assign_coords(month=MONTHS)
-        return data.sortby("month") if _is_unsorted(data, "month") else data
+        return _order_by_month(data) if "month" in data.dims else data
     if not isinstance(data.indexes.get("time"), pd.DatetimeIndex):
         raise InputError("The time axis does not hold dates of the ordinary calendar.")
     if data.sizes["time"] == 0:
@@ -92,7 +87,7 @@ def _order_in_time(data: xr.Dataset) -> xr.Dataset:
     named = data["time"].attrs.get("bounds") or data["time"].encoding.get("bounds")
     bounds = next((name for name in (named, "time_bnds", "time_bounds") if name in data), None)
     if bounds is not None:
-        start, end = data[bounds].transpose("time", ...).values.T
+        start, end = np.sort(data[bounds].transpose("time", ...).values).T
         data = data.drop_vars(bounds)
         if np.issubdtype(start.dtype, np.datetime64) and (end > start).all():
             data = data.assign_coords(time=start, time_end=("time", _naive_utc(end)))
@@ -108,76 +103,19 @@ def _order_in_time(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
+def _order_by_month(data: xr.Dataset) -> xr.Dataset:
+    if "month" not in data.coords and data.sizes["month"] == 12:
+        return data.assign_coords(month=MONTHS)
+    months = data["month"].values
+    if not set(months.tolist()) <= set(MONTHS.tolist()) or np.unique(months).size < months.size:
+        raise InputError("The months must be numbered from 1 to 12, each at most once.")
+    if months.dtype.kind != "i":
+        data = data.assign_coords(month=months.astype(int))
+    return data.sortby("month") if _is_unsorted(data, "month") else data
+
+
 def _is_unsorted(data: xr.Dataset, dim: str) -> bool:
     return dim in data.indexes and not data.indexes[dim].is_monotonic_increasing
-
-
-def _place(data: xr.Dataset) -> xr.Dataset:
-    aliases = {
-        old: new for old, new in _POSITION_ALIASES.items() if old in data and new not in data
-    }
-    data = data.rename(aliases)
-    data = data.set_coords([name for name in ("lat", "lon") if name in data])
-    if "lat" in data.dims and "lon" in data.dims:
-        data = data.rename(lat="y", lon="x")
-        return _continuous_longitudes(with_crs(data, WGS84))
-    if "lat" in data.coords and "lon" in data.coords:
-        dims = data["lat"].dims
-        if not dims:
-            position = {
-                name: ("site", [float(data[name])])
-                for name in ("lat", "lon", "elevation")
-                if name in data and not data[name].dims
-            }
-            label = str(data["site"].values) if "site" in data.coords else "site"
-            data = data.drop_vars([*position, "site", "spatial_ref"], errors="ignore")
-            return data.expand_dims(site=[label]).assign_coords(position)
-        if len(dims) == 1 and data["lon"].dims == dims:
-            return data if dims == ("site",) else data.rename({dims[0]: "site"})
-        if len(dims) == 2 and not is_grid(data):
-            data = data.rename({dims[0]: "y", dims[1]: "x"})
-    if not is_grid(data):
-        raise InputError(
-            "The data have no position: expected lat and lon, or x and y with a CRS. "
-            "For one site, give --lat and --lon."
-        )
-    return _georeference(data)
-
-
-def _georeference(data: xr.Dataset) -> xr.Dataset:
-    """Turn whatever names the grid's CRS into the one ``spatial_ref`` coordinate."""
-    mappings = [
-        name
-        for name, variable in data.variables.items()
-        if {"crs_wkt", "grid_mapping_name", "spatial_ref"} & set(variable.attrs)
-    ]
-    if mappings == ["spatial_ref"] and "crs_wkt" in data["spatial_ref"].attrs:
-        return _continuous_longitudes(data.set_coords("spatial_ref"))
-    if mappings:
-        try:
-            crs = CRS.from_cf(data[mappings[0]].attrs)
-        except (CRSError, KeyError) as error:
-            raise InputError(f"The grid mapping '{mappings[0]}' is not a known CRS.") from error
-        return _continuous_longitudes(with_crs(data.drop_vars(mappings), crs))
-    if "lat" in data.coords and data["lat"].ndim == 2:
-        return data
-    if "x" in data.coords and "y" in data.coords:
-        in_degrees = abs(data["y"]).max() <= 90 and abs(data["x"]).max() <= 360
-        if in_degrees and data["x"].attrs.get("units", "degrees").startswith("deg"):
-            return _continuous_longitudes(with_crs(data, WGS84))
-    raise InputError("The grid has no CRS, and its x and y are not degrees. Save it with its CRS.")
-
-
-def _continuous_longitudes(data: xr.Dataset) -> xr.Dataset:
-    """Longitudes without a jump, starting within ±180; only the antimeridian takes them past it."""
-    if data["x"].attrs.get("units") != "degrees_east" and (
-        data["spatial_ref"].attrs.get("grid_mapping_name") != "latitude_longitude"
-    ):
-        return data
-    given = data["x"].values.astype(float)
-    x = np.unwrap(given, period=360)
-    x -= 360 * np.floor((x.min() + 180 + 1e-6) / 360)
-    return data if np.array_equal(x, given) else data.assign_coords(x=("x", x, data["x"].attrs))
 
 
 def _convert_units(data: xr.Dataset) -> xr.Dataset:

@@ -46,14 +46,12 @@ def with_crs(data: Data, crs: object, transform: Affine | None = None) -> Data:
     if transform is not None:
         attrs["GeoTransform"] = " ".join(repr(float(term)) for term in transform.to_gdal())
     unit = "m" if crs.axis_info[0].unit_name == "metre" else crs.axis_info[0].unit_name
-    axes = {
-        "x": ("longitude", "degrees_east")
-        if crs.is_geographic
-        else ("projection_x_coordinate", unit),
-        "y": ("latitude", "degrees_north")
-        if crs.is_geographic
-        else ("projection_y_coordinate", unit),
-    }
+    if not crs.is_geographic:
+        axes = {dim: (f"projection_{dim}_coordinate", unit) for dim in ("x", "y")}
+    elif crs.is_derived:
+        axes = {"x": ("grid_longitude", "degrees"), "y": ("grid_latitude", "degrees")}
+    else:
+        axes = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
     coords = {
         dim: (dim, data[dim].values, {"standard_name": name, "units": units, "axis": dim.upper()})
         for dim, (name, units) in axes.items()
@@ -86,6 +84,12 @@ def transform_of(data: xr.Dataset | xr.DataArray) -> Affine:
     left = float(data["x"].values[0]) - steps["x"] / 2
     top = float(data["y"].values[0]) - steps["y"] / 2
     return Affine(steps["x"], 0, left, 0, steps["y"], top)
+
+
+def north_up(data: Data) -> Data:
+    transform = transform_of(data)
+    flips = {"x": transform.a < 0, "y": transform.e > 0}
+    return data.isel({dim: slice(None, None, -1) for dim, flip in flips.items() if flip})
 
 
 def check_size(rows: float, columns: float, remedy: str) -> None:

@@ -47,7 +47,7 @@ def irradiance_factor(units: str) -> tuple[float, bool]:
             return _WATTS[amount] * per_area, False
         if amount in _JOULES and period in _PERIOD_SECONDS:
             return _JOULES[amount] * per_area / _PERIOD_SECONDS[period], False
-        if amount in _JOULES and period in ("", "month", "mois"):
+        if amount in _JOULES and period in ("", "month", "mo", "mois"):
             return _JOULES[amount] * per_area, True
     raise InputError(
         f"'{units}' is not a unit of irradiance or irradiation. "

@@ -32,18 +32,30 @@ def with_accumulation_periods(
     if step >= DAY:
         if from_ecmwf and step > DAY:
             stated.update(dict.fromkeys(names, "J/m2/day"))  # Its monthly means are of daily sums.
+        elif from_ecmwf and stamp is None:
+            warn(
+                "Each daily sum of ssrd is taken for its own date. ERA5-Land's value at 00:00 is "
+                "that of the day before: for it, give --stamp end."
+            )
         return with_stamp(cube, "end" if stamp == "end" else "start")
     if _runs_since_midnight(sample_of(cube[names[0]]), step, stated[names[0]]):
         return with_stamp(
             cube.assign({name: _increments(cube[name], step) for name in names}), "end"
         )
     if from_ecmwf and step > HOUR and stamp is None:
-        # Every third hour of ERA5 still covers one hour; its mean stands for the middle of that.
         stated.update(dict.fromkeys(names, "J/m2/h"))
-        return cube.assign_coords(time=times - HOUR / 2)
+        return as_era5_hours(cube)
     if stamp is None and not from_ecmwf:
         warn("Each energy is taken to end at its time, as ERA5's does. If not, give --stamp start.")
     return with_stamp(cube, stamp or "end", step)
+
+
+def as_era5_hours(cube: xr.Dataset) -> xr.Dataset:
+    """Each value covers the hour before it. Of every third hour, it stands for the middle."""
+    times = cube["time"].values
+    if times.size > 1 and usual_step(times) > HOUR:
+        return cube.assign_coords(time=times - HOUR / 2)
+    return with_stamp(cube, "end", HOUR)
 
 
 def _runs_since_midnight(sample: xr.DataArray, step: np.timedelta64, unit: str | None) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError, choose, warn
+from geosolar.core.time_zones import offset_seconds
 from geosolar.io.cell_numbers import cell_error, is_missing
 from geosolar.io.headers import normalise
 
@@ -157,16 +158,6 @@ def _as_clocks(texts: NDArray) -> list[str]:
     in_days = values.max() <= 1 and (values % 1).any()
     seconds = np.round(_snapped(values * (86_400 if in_days else 3600))).astype(int)
     return [f"{second // 3600}:{second // 60 % 60:02}:{second % 60:02}" for second in seconds]
-
-
-def offset_seconds(zone: str) -> int:
-    """Seconds east of UTC in ``Z``, ``+01:00``, ``-0530`` or ``UTC+1``."""
-    match = re.search(r"([-+−])(\d{1,2}?):?(\d\d)?$", zone)
-    if not match:
-        return 0
-    if int(match[2]) > 14 or int(match[3] or 0) > 59:
-        raise ValueError("no such offset")
-    return (int(match[2]) * 3600 + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
 
 
 def _clock(text: str) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError, about
-from geosolar.io.cell_numbers import cell_error, is_missing
+from geosolar.io.cell_numbers import MISSING_CODES, cell_error, is_missing
 from geosolar.io.tables import Table
 
 LATITUDE_NAMES = (
@@ -45,7 +45,6 @@ _ANGLE = re.compile(
 )
 # Dashes, and the full-width forms of ASCII.
 _PLAIN_SIGNS = dict.fromkeys(map(ord, "−–—"), ord("-")) | {n + 0xFEE0: n for n in range(33, 127)}
-_MISSING_CODES = (-999, -9999, -999.9, -99.99, 9999)
 
 
 def parse_angle(text: str, axis: str) -> float:
@@ -66,9 +65,9 @@ def parse_angle(text: str, axis: str) -> float:
         raise ValueError("has a minus sign that contradicts its compass letter. Keep one of them.")
     negative = sign == "-" or _SIGNS[axis].get(side) == -1
     angle = (degrees + minutes / 60 + seconds / 3600) * (-1 if negative else 1)
-    if angle in _MISSING_CODES:
-        return np.nan
     if abs(angle) > (90 if axis == "latitude" else 360):
+        if angle in (*MISSING_CODES, -99.99, 9999):
+            return np.nan
         hint = (
             "latitude and longitude may be swapped" if abs(angle) <= 360 else "give WGS 84 degrees"
         )

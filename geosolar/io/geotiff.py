@@ -13,7 +13,7 @@ import xarray as xr
 from rasterio.windows import Window
 
 from geosolar.core.errors import InputError
-from geosolar.core.grid import crs_of, transform_of
+from geosolar.core.grid import crs_of, north_up, transform_of
 from geosolar.core.time import MONTH_NAMES
 from geosolar.io.cf import flat_attrs
 from geosolar.io.provenance import plain
@@ -36,7 +36,7 @@ def write_cog(layers: Sequence[xr.DataArray], path: Path, tags: Mapping[str, Any
 
     A lone integer layer stays integer; its ``nodata`` attribute, if any, marks empty cells.
     """
-    layers = [_north_up(layer).transpose(..., "y", "x") for layer in layers]
+    layers = [north_up(layer).transpose(..., "y", "x") for layer in layers]
     first = layers[0]
     classes = len(layers) == 1 and first.dtype.kind in "iub"
     dtype = (
@@ -81,12 +81,6 @@ def write_cog(layers: Sequence[xr.DataArray], path: Path, tags: Mapping[str, Any
         if source.checksum(source.count) != written.checksum(written.count):
             raise OSError(errno.EIO, "The file was not written whole", path.name)
     striped.unlink()
-
-
-def _north_up(layer: xr.DataArray) -> xr.DataArray:
-    transform = transform_of(layer)
-    flips = {"x": transform.a < 0, "y": transform.e > 0}
-    return layer.isel({dim: slice(None, None, -1) for dim, flip in flips.items() if flip})
 
 
 def _describe_bands(layer: xr.DataArray) -> list[tuple[str, dict[str, Any]]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.conforming import conform
 from geosolar.io.read_options import NeedsOptions, ReadOptions
 from geosolar.io.stored import open_stored
-from geosolar.io.stored_times import with_plain_time, with_time_convention
+from geosolar.io.stored_times import time_method, with_plain_time, with_time_convention
 from geosolar.io.variables import mentions_tilt, variable_of
 
 _CHUNK_VALUES = 4_000_000
@@ -61,12 +62,21 @@ def read_gridded(stores: dict[str, xr.Dataset], options: ReadOptions) -> xr.Data
     parts = {}
     for path, stored in stores.items():
         with about(path):
-            parts[path] = _placed(_named(with_plain_time(stored)), options)
+            parts[path] = _placed(_named(with_plain_time(_with_gdal_crs(stored))), options)
     cube = _derive(join_parts(parts))
     stated = {str(name): values.attrs.pop("stated_units", None) for name, values in cube.items()}
     if "time" in cube.dims:
         cube = with_time_convention(cube, stated, options)
     return conform(cube, stated, options)
+
+
+def _with_gdal_crs(stored: xr.Dataset) -> xr.Dataset:
+    """GDAL's Zarr driver names the CRS in an attribute of each array, and in no grid mapping."""
+    for values in stored.data_vars.values():
+        named = values.attrs.get("_CRS")
+        if isinstance(named, dict) and "wkt" in named and "grid_mapping" not in values.attrs:
+            return stored.assign_coords(spatial_ref=((), 0, {"spatial_ref": named["wkt"]}))
+    return stored
 
 
 def _named(stored: xr.Dataset) -> xr.Dataset:
@@ -125,10 +135,10 @@ def _valid(values: xr.Variable) -> xr.Variable:
     low, high = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
     values = values.astype(np.float32)
     for bound, side in ((low, -1), (high, 1)):
-        if isinstance(bound, np.number):
+        if isinstance(bound, Real):
             scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-            packed = isinstance(bound, np.integer)
-            limit = (float(bound) + side / 2) * scale + offset if packed else bound
+            packed = isinstance(bound, Integral)
+            limit = (float(bound) + side / 2) * scale + offset if packed else float(bound)
             values = values.where(values * side <= np.float32(limit) * side)
     return values
 
@@ -150,6 +160,8 @@ def _axis_of(name: Any, values: xr.DataArray) -> str | None:
 
 
 def _placed(stored: xr.Dataset, options: ReadOptions) -> xr.Dataset:
+    if {"Y", "X"} <= set(stored.dims):
+        stored = stored.rename(Y="y", X="x")
     if "spatial_ref" not in stored.coords:
         axes = {axis: name for name in stored.variables if (axis := _axis_of(name, stored[name]))}
         stored = stored.rename({name: axis for axis, name in axes.items() if axis not in stored})
@@ -177,7 +189,7 @@ def _placed(stored: xr.Dataset, options: ReadOptions) -> xr.Dataset:
             f"It has {stored.sizes[wide[0]]} values along '{wide[0]}'. Select one first."
         )
     stored = stored.squeeze([dim for dim in extra if stored.sizes[dim] == 1], drop=True)
-    if "point" in series.attrs.get("cell_methods", ""):
+    if time_method(series) == "point":
         stored = stored.drop_vars(["time_bnds", "time_bounds"], errors="ignore")
     # A cube's days are labelled by their date, but an accumulation's stamp is yet to be settled.
     hidden = {name: f"_{name}" for name in (*IRRADIANCE_NAMES, "temp_air") if name in stored}
@@ -211,7 +223,8 @@ def join_parts(parts: dict[str, xr.Dataset]) -> xr.Dataset:
     cube = xr.merge(
         [values.assign_coords(space) for values in joined], join="outer", compat="no_conflicts"
     )
-    cube.attrs = first.attrs
+    marks = [part.attrs["simulated"] for part in parts.values() if "simulated" in part.attrs]
+    cube.attrs = first.attrs | ({"simulated": marks[0]} if marks else {})
     return cube[sorted(cube.data_vars, key=lambda name: name != "ghi")]
 
 

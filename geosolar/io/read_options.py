@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from geosolar.core.errors import InputError, check_range, warn
 from geosolar.core.grid import great_circle_km
 from geosolar.core.time import STAMPS
+from geosolar.core.time_zones import parse_zone
 from geosolar.core.units import irradiance_factor
-from geosolar.io.zones import parse_zone
 
 _SAME_PLACE_KM = 25
 

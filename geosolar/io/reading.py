@@ -40,8 +40,14 @@ def read(
         kind = common_kind(files)
         cube = _READERS[kind](files, options)
         if is_grid(cube) and lat is not None and lon is not None:
-            from geosolar.core.regrid import at_sites
+            from geosolar.core.regrid import Locator, at_sites
 
+            locator = Locator(cube)
+            if not locator.covers(*locator([lat], [lon])).all():
+                raise InputError(
+                    f"Latitude {lat:g}, longitude {lon:g} lies outside the grid. Check --lat and "
+                    "--lon; south and west are negative."
+                )
             cube = at_sites(cube, [lat], [lon])
         elif lat is not None and lon is not None and cube.sizes["site"] == 1:
             options.warn_if_far_from(cube["lat"].item(), cube["lon"].item())

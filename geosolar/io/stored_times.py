@@ -17,7 +17,7 @@ from geosolar.core.time import (
     usual_step,
     with_stamp,
 )
-from geosolar.io.accumulations import is_energy, with_accumulation_periods
+from geosolar.io.accumulations import as_era5_hours, is_energy, with_accumulation_periods
 from geosolar.io.read_options import NeedsOptions, ReadOptions
 from geosolar.io.sampling import sample_of
 from geosolar.io.zones import with_utc_times
@@ -68,12 +68,19 @@ def _on_ordinary_calendar(stored: xr.Dataset) -> xr.Dataset:
     return stored.assign(texts)
 
 
+def time_method(values: xr.DataArray) -> str | None:
+    """The first of CF's ``cell_methods`` that applies to time, such as ``mean`` or ``point``."""
+    methods = str(values.attrs.get("cell_methods", ""))
+    found = re.search(r"time: *(?:\w+: *)*(\w+)", methods)
+    return found[1] if found else None
+
+
 def with_time_convention(
     cube: xr.Dataset, stated: dict[str, Any], options: ReadOptions
 ) -> xr.Dataset:
     """CF times are UTC, and a value is an instant unless bounds or ``cell_methods`` say more."""
     lead = next(iter(cube.data_vars.values()))
-    method = lead.attrs.get("cell_methods", "")
+    method = time_method(lead)
     times = cube["time"].values
     step = usual_step(times) if times.size > 1 else None
     daily = step is not None and step >= DAY
@@ -83,14 +90,14 @@ def with_time_convention(
         cube = with_accumulation_periods(cube, stated, options.stamp)
     elif daily:
         cube = with_stamp(cube, "start")
-    elif "point" in method:
+    elif method == "point":
         if options.stamp not in (None, "instant"):
             warn("This file says that it holds instants, so --stamp is not used.")
     elif options.stamp is not None:
         cube = with_stamp(cube, options.stamp)
     elif lead.attrs["stored_as"] in ("msdwswrf", "avg_sdswrf"):
-        cube = with_stamp(cube, "end")
-    elif re.search(r"time: *(mean|sum)", method):
+        cube = as_era5_hours(cube)
+    elif method in ("mean", "sum"):
         site = _fullest_site(lead)
         lat, lon = float(site["lat"]), float(site["lon"])
         suggestion = sun_suggests(site["time"], site, lat, lon, zone_known=True)

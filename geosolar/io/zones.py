@@ -1,31 +1,13 @@
 """From the times on a local clock to UTC."""
 
-import re
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geosolar.core.errors import InputError, warn
-from geosolar.io.cell_dates import offset_seconds
-
-
-def parse_zone(tz: str) -> tzinfo:
-    """``UTC``, ``+01:00``, ``UTC+1``, ``5.5`` or a name such as ``Africa/Algiers``."""
-    text = str(tz).replace(" ", "").replace("−", "-").lower()
-    offset = re.sub(r"^(utc|gmt|tu|ut|z)(?![a-z])", "", text)
-    if re.fullmatch(r"([-+]?(1[0-4]|0?\d)(\.\d+)?)?", offset) and text:
-        return timezone(timedelta(hours=float(offset or 0)))
-    if re.fullmatch(r"[-+](1[0-4]|0?\d):?[0-5]\d", offset):
-        return timezone(timedelta(seconds=offset_seconds(offset)))
-    names = {name.lower(): name for name in available_timezones()}
-    if text not in names:
-        cities = [name for key, name in names.items() if key.endswith(f"/{text.split('/')[-1]}")]
-        hint = f"Did you mean {min(cities)}?" if cities else "Write UTC, +01:00 or Africa/Algiers."
-        raise InputError(f"Unknown time zone '{tz}'. {hint}")
-    return ZoneInfo(names[text])
+from geosolar.core.errors import warn
+from geosolar.core.time_zones import parse_zone
 
 
 def to_utc(times: pd.Series, tz: str) -> pd.Series:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, about, suggestion, warn
+from geosolar.core.grid import north_up
 from geosolar.io.points import TABLE_SUFFIXES, read_points
 from geosolar.io.rasters import read_raster
 from geosolar.io.vectors import read_vectors
@@ -93,7 +94,7 @@ def _raster(file: Path, held: Held) -> xr.DataArray:
         bands = [dim for dim in raster.dims if dim not in ("y", "x")]
         if any(raster.sizes[dim] > 1 for dim in bands):
             raise InputError("It has several bands. Save the one to use, with gdal_translate -b.")
-        return layers.north_up(raster.squeeze(bands))
+        return north_up(raster.squeeze(bands))
 
 
 def _exclusion(exclusion: Exclusion, bounds: shapes.Bounds, held: Held) -> Criterion:

@@ -8,7 +8,7 @@ from pyproj import Transformer
 
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, about, warn
-from geosolar.core.grid import WGS84, crs_of, is_grid, regular_grid
+from geosolar.core.grid import WGS84, crs_of, is_grid, north_up, regular_grid
 from geosolar.core.regrid import regrid
 from geosolar.io.rasters import read_raster
 from geosolar.io.stored import is_zarr, open_stored
@@ -74,7 +74,7 @@ def _in_degrees(maps: xr.Dataset | xr.DataArray) -> xr.Dataset:
     atlas = as_cube(maps).drop_vars(_OWN_LAYERS, errors="ignore")
     crs = crs_of(atlas) if is_grid(atlas) else None
     if crs is not None and (crs.is_derived or crs.is_projected) and layers.yearly_layers(atlas):
-        atlas = layers.north_up(atlas)
+        atlas = north_up(atlas)
         to_wgs84 = Transformer.from_crs(crs, WGS84, always_xy=True)
         bounds = to_wgs84.transform_bounds(*layers.bounds_of(atlas), densify_pts=21)
         if not np.isfinite(bounds).all():

@@ -10,11 +10,11 @@ from typing import Any
 import xarray as xr
 
 from geosolar.core.errors import InputError
+from geosolar.core.time_zones import parse_zone
 from geosolar.io.catalogue import read_catalogue
 from geosolar.io.loads import read_load
 from geosolar.io.stored import open_stored
 from geosolar.io.zarr_store import write_zarr
-from geosolar.io.zones import parse_zone
 from geosolar.sizing.settings import SizingSettings
 from geosolar.sizing.supply import Stage
 

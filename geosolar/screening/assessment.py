@@ -9,14 +9,15 @@ import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
-from geosolar.core.errors import warn
+from geosolar.core.errors import InputError, listed, warn
 from geosolar.core.grid import MAX_CELLS, WGS84, transform_of
 from geosolar.core.outline import near_longitude
+from geosolar.core.units import WATTS_PER_DAILY_KWH, irradiance_factor
 from geosolar.screening import layers, shapes, sites
 from geosolar.screening.criteria import Criterion, ShapeCriterion
 from geosolar.screening.eligibility import Eligibility, eligibility
 from geosolar.screening.fine_grid import FineGrid
-from geosolar.screening.regions import listed, ranks
+from geosolar.screening.regions import ranks
 from geosolar.screening.settings import ScreeningSettings
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 PERFORMANCE_RATIO = 0.8
 # No yearly irradiation or yield is this low, and no daily mean this high.
 _DAILY_BELOW = 15
+_YEARLY_ABOVE = 4500
 _UNJUDGED_SHARE = 0.001
 
 
@@ -164,9 +166,17 @@ def _yield_per_resource(resource: xr.DataArray) -> tuple[float, str]:
         warn("The atlas has no pvout, gti or ghi, so the energy is unknown.")
         return np.nan, "unknown"
     factor, basis = 1.0, str(name)
-    if np.nanmax(layers.values_of(resource)) < _DAILY_BELOW:
+    highest = np.nanmax(layers.values_of(resource))
+    if (stated := _yearly_kwh_in(resource)) is not None:
+        factor, basis = stated, f"{stated:.4g} × {name}"
+    elif highest < _DAILY_BELOW:
         warn(f"'{name}' is a daily mean, to judge by its values; the energy counts 365 such days.")
         factor, basis = 365.0, f"365 × {name}"
+    if highest * factor > _YEARLY_ABOVE:
+        raise InputError(
+            f"'{name}' reaches {highest:,.0f}, more than the sun gives in kWh a year. State its "
+            "unit in the file, such as Wh/m2/day or MJ/m2/year, or convert it."
+        )
     if name != "pvout":
         warn(
             f"The atlas has no pvout, so the energy is a rough {PERFORMANCE_RATIO} × {name} for "
@@ -174,6 +184,19 @@ def _yield_per_resource(resource: xr.DataArray) -> tuple[float, str]:
         )
         factor, basis = factor * PERFORMANCE_RATIO, f"{PERFORMANCE_RATIO} × {basis}"
     return factor, basis
+
+
+def _yearly_kwh_in(resource: xr.DataArray) -> float | None:
+    """The kWh/m² a year in a layer's unit, if that is another unit of irradiation."""
+    try:
+        watts, has_no_period = irradiance_factor(str(resource.attrs.get("units", "")))
+    except InputError:
+        return None
+    kwh = watts / 3.6e6 if has_no_period else watts * 365 / WATTS_PER_DAILY_KWH
+    # An energy that names no period may be a day's or a year's.
+    if has_no_period and kwh * np.nanmax(layers.values_of(resource)) < _DAILY_BELOW:
+        kwh *= 365
+    return None if np.isclose(kwh, 1) else kwh
 
 
 def _tell_of_doubts(land: Eligibility, criteria: Sequence[Criterion]) -> None:

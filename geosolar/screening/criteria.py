@@ -13,8 +13,8 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS, Transformer
 
-from geosolar.core.grid import WGS84, crs_of, transform_of
-from geosolar.screening import layers, shapes
+from geosolar.core.grid import WGS84, crs_of, north_up, transform_of
+from geosolar.screening import shapes
 from geosolar.screening.runs import patches, polygons_of, runs_of
 from geosolar.screening.shapes import Bounds
 from geosolar.screening.slope import cell_metres, slope_degrees
@@ -80,7 +80,7 @@ class RasterCriterion:
     transform: Affine = field(init=False)
 
     def __post_init__(self) -> None:
-        self.raster = layers.north_up(self.raster).transpose("y", "x")
+        self.raster = north_up(self.raster).transpose("y", "x")
         self.transform = transform_of(self.raster)
         self.crs = crs_of(self.raster) or WGS84
 

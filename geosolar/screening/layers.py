@@ -5,17 +5,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError
-from geosolar.core.grid import WGS84, crs_of, is_grid, transform_of, with_crs
-from geosolar.core.time import Data
+from geosolar.core.grid import WGS84, crs_of, is_grid, north_up, transform_of, with_crs
 from geosolar.screening.shapes import Bounds
 
 _RESOURCE_LAYERS = ("pvout", "gti", "ghi", "sunshine", "dni")
-
-
-def north_up(data: Data) -> Data:
-    transform = transform_of(data)
-    flips = {"x": transform.a < 0, "y": transform.e > 0}
-    return data.isel({dim: slice(None, None, -1) for dim, flip in flips.items() if flip})
 
 
 def checked_atlas(atlas: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Area-weighted statistics of an atlas's layers in any polygons."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from geosolar.core.errors import InputError, suggestion, warn
+from geosolar.core.errors import InputError, listed, suggestion, warn
 from geosolar.core.grid import WGS84, band_area_km2, transform_of
 from geosolar.screening import layers, shapes
 from geosolar.screening.shapes import Bounds
@@ -73,12 +72,6 @@ def ranks(scores: ArrayLike, otherwise: NDArray | None = None) -> NDArray:
     lowest_first = -np.asarray(scores, np.float32)
     order = np.lexsort((lowest_first,) if otherwise is None else (otherwise, lowest_first))
     return np.argsort(order) + 1
-
-
-def listed(names: Iterable[object], most: int = 5) -> str:
-    words = [str(name) for name in names]
-    more = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more
 
 
 def _named_outlines(

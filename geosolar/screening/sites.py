@@ -23,7 +23,17 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 MAX_PARCELS = 1_000_000
-_LESS_IS_BETTER = ("lcoe", "annual_cost", "pv_kwp", "battery_kwh", "llp", "slope", "temp_air")
+_LESS_IS_BETTER = (
+    "lcoe",
+    "annual_cost",
+    "pv_kwp",
+    "battery_kwh",
+    "panels",
+    "batteries",
+    "llp",
+    "slope",
+    "temp_air",
+)
 _DISTANCE_STEP_DEGREES = 0.001
 _DISTANCE_POINTS = 500_000
 

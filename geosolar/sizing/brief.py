@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geosolar.core.errors import InputError, check_range, choose
+from geosolar.core.time_zones import parse_zone
 from geosolar.sizing.balance import Rules
 from geosolar.sizing.catalogue import Catalogue, as_catalogue
 from geosolar.sizing.cost import yearly_price_of_kwh, yearly_price_of_kwp
-from geosolar.sizing.loads import hourly_profile, time_zone
+from geosolar.sizing.loads import hourly_profile
 from geosolar.sizing.search import Offer
 from geosolar.sizing.settings import START_CHARGES, SizingSettings
 
@@ -133,7 +134,7 @@ def brief_of(
         settings.daily_load_kwh or 24 * float(profile.mean()),
         profile,
         given.lower() if isinstance(given, str) else "daily" if profile.size == 24 else "yearly",
-        None if zone is None else time_zone(zone),
+        parse_zone(zone) if isinstance(zone, str) else zone,
         terms,
         system,
     ).with_curves(curves)

@@ -47,15 +47,6 @@ def hourly_profile(profile: str | ArrayLike) -> NDArray[np.float64]:
     return hours
 
 
-def time_zone(zone: str | tzinfo) -> tzinfo:
-    try:
-        return pd.Timestamp("2001-01-01", tz=zone).tzinfo
-    except (KeyError, ValueError, TypeError, OSError):
-        raise InputError(
-            f"Unknown time zone '{zone}'. Write UTC, +01:00 or Africa/Algiers."
-        ) from None
-
-
 def _look_up(profile: NDArray, local: pd.DatetimeIndex) -> NDArray:
     """The profile at local times. A common year's 28 February also serves for the 29th."""
     if profile.size == 24:

@@ -63,7 +63,7 @@ def find_zones(
         "long_name": "Sunshine zone",
         "units": "1",
         "nodata": 0,
-        "flag_values": np.arange(1, len(order) + 1),
+        "flag_values": np.arange(1, len(order) + 1, dtype=np.uint8),
         "flag_meanings": " ".join(f"zone_{number + 1}" for number in range(len(order))),
     }
     numbered = zones.copy(data=numbers[zones.values]).assign_attrs(attrs)

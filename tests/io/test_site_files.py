@@ -9,8 +9,9 @@ import pvlib
 import pytest
 
 from geosolar import GeosolarWarning, InputError, read
+from geosolar.core.time_zones import parse_zone
 from geosolar.io.series.station_files import read_station_days, read_station_list
-from geosolar.io.zones import parse_zone, to_utc
+from geosolar.io.zones import to_utc
 
 pytestmark = pytest.mark.filterwarnings("error::geosolar.core.errors.GeosolarWarning")
 SITE = {"lat": 43.3, "lon": 5.4}

@@ -17,7 +17,7 @@ from benchmarks.screening_jobs import (
     simulated_atlas,
     wilayas,
 )
-from geosolar import GeosolarWarning, screen
+from geosolar import GeosolarWarning, InputError, screen
 from geosolar.core.grid import band_area_km2
 from geosolar.screening.slope import slope_degrees
 
@@ -189,3 +189,17 @@ def test_slope_removes_the_flanks_of_a_cone(atlas, frame, raster):
     dem = raster("dem.tif", cone.astype(np.float32), transform)
     result = screen(atlas, frame(box(2.7, 31.7, 3.3, 32.3)), dem=dem, max_slope=5, resolution=0.01)
     assert removed(result, "slope") == pytest.approx(np.pi * 20**2, 2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::geosolar.core.errors.GeosolarWarning")
+def test_the_energy_does_not_depend_on_the_unit_of_the_map(atlas, halves):
+    def energy(scale, **attrs):
+        ghi = (atlas["ghi"] * scale).drop_attrs(deep=False).assign_attrs(attrs)
+        return screen(ghi, halves, resolution=0.25)["energy_gwh"].values
+
+    scales = {"W m-2": 1000 / 8760, "MJ/m2": 3.6, "Wh/m2/day": 1000 / 365, "kWh/m2": 1 / 365}
+    expected = energy(1, units="kWh m-2 year-1")
+    for unit, scale in scales.items():
+        np.testing.assert_allclose(energy(scale, units=unit), expected, rtol=1e-5)
+    with pytest.raises(InputError, match="more than the sun gives"):
+        energy(3.6)

@@ -171,3 +171,8 @@ def test_spellings_of_a_longitude(text):
 
 def test_a_sign_counts_below_one_degree():
     assert parse_angle("-0°30'", "latitude") == -0.5
+
+
+def test_a_longitude_in_mexico_is_no_missing_code():
+    assert parse_angle("-99.99", "longitude") == -99.99
+    assert np.isnan(parse_angle("-99.99", "latitude"))

@@ -8,11 +8,11 @@ import xarray as xr
 
 from geosolar.core.errors import InputError, listed, warn
 from geosolar.core.time import DAY, usual_step, with_stamp
+from geosolar.core.time_zones import parse_zone
 from geosolar.io.conforming import conform
 from geosolar.io.read_options import NeedsOptions, ReadOptions
 from geosolar.io.series.record import Record
 from geosolar.io.series.timing import holds_days, in_typical_year, solar_dates, utc_times
-from geosolar.io.zones import parse_zone
 
 MAX_VALUES = 200_000_000
 # Rows of one name that lie further apart than this are of different sites.

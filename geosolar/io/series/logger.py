@@ -10,6 +10,7 @@ import pandas as pd
 
 from geosolar.core.errors import InputError, listed, warn
 from geosolar.core.time import DAY, MONTHS, TYPICAL_YEAR
+from geosolar.core.time_zones import parse_zone
 from geosolar.core.units import IRRADIANCE_NAMES
 from geosolar.io.cell_dates import month_number, parse_dates
 from geosolar.io.cell_numbers import cell_error, is_missing
@@ -18,7 +19,6 @@ from geosolar.io.headers import UNIT, normalise, split_header
 from geosolar.io.series.record import Record
 from geosolar.io.tables import Table
 from geosolar.io.variables import mentions_tilt, variable_in_title, variable_of
-from geosolar.io.zones import parse_zone
 
 _TIME = re.compile(
     r"(?:utc|local)?(?:(?:period|interval|valid)?(?:start|begin|end(?:ing)?|debut|fin))?"
