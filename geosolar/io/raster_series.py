@@ -59,7 +59,8 @@ def _own_variable(sources: Sequence[Band]) -> xr.DataArray:
     # The description names each dimension in turn, as in "ghi 2024-06-21T12:00:00Z +3 h".
     words = tags[0].get("description", "")
     dims = [dim for dim in ("time", "month", "lead_hours") if dim in tags[0]]
-    leads_follow_time = "lead_hours" in dims and not re.search(r" \+\S+ h", words)
+    # One forecast has a single axis, along which both its times and its leads run.
+    leads_follow_time = {"time", "lead_hours"} <= set(dims) and not re.search(r"Z \+\S+ h", words)
     if leads_follow_time:
         dims.remove("lead_hours")
     dims += re.findall(r" (\w+)=", words)
