@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import dask.array
 import numpy as np
 import xarray as xr
 import zarr
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from geosolar.core.errors import InputError
 from geosolar.core.grid import crs_of
 from geosolar.io.cf import to_cf
+from geosolar.io.zarr_chunks import chunk_files
 
 _LAYOUT_DONE = ".layout-done"
 
@@ -30,7 +32,9 @@ def write_zarr(cube: xr.Dataset, store: str) -> None:
     if not filesystem.exists(f"{root}/{_LAYOUT_DONE}"):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "variable .* has data in the form of a dask array")
-            stored.to_zarr(store, mode="w", zarr_format=2, consolidated=False, compute=False)
+            _layout(stored).to_zarr(
+                store, mode="w", zarr_format=2, consolidated=False, compute=False
+            )
         filesystem.pipe_file(f"{root}/{_LAYOUT_DONE}", b"")
     present = _stored_keys(store)
     pending = []
@@ -59,6 +63,15 @@ def checkpoint(cube: xr.Dataset, store: Path) -> xr.Dataset:
         write_zarr(cube[lazy].reset_coords(drop=True), str(store))
     stored = xr.open_zarr(store, decode_timedelta=False, mask_and_scale=False)
     return cube.assign({name: cube[name].copy(data=stored[name].data) for name in lazy})
+
+
+def _layout(cube: xr.Dataset) -> xr.Dataset:
+    """The cube without its graph, which xarray would optimise even to write only metadata."""
+    layout = cube.copy()
+    for variable in layout.variables.values():
+        if variable.chunks is not None:
+            variable.data = dask.array.empty_like(variable.data)
+    return layout
 
 
 def _stored_keys(store: str) -> set[str]:
@@ -92,5 +105,8 @@ def _missing_blocks(array: Any, target: zarr.Array, name: str, present: set[str]
 
 def _store_block(block: NDArray, target: zarr.Array, block_id: tuple[int, ...] = ()) -> NDArray:
     # Empty blocks are written too: a block's file is what marks it as finished.
-    target.with_config({"write_empty_chunks": True}).set_block_selection(block_id, block)
+    if (files := chunk_files(target)) is not None and block.shape == files.shape:
+        files.write(block_id, block)
+    else:
+        target.with_config({"write_empty_chunks": True}).set_block_selection(block_id, block)
     return np.ones((1,) * block.ndim, bool)

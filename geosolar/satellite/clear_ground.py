@@ -8,13 +8,14 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from geosolar.radiation.simd import ONE, ZERO, at_least, at_most, clip, compiled
+from geosolar.radiation.simd import ONE, ZERO, at_least, at_most, clip, compiled, in_place
 from geosolar.satellite.quality import ENOUGH_DAYS
 from geosolar.satellite.reflectance import (
     GAIN,
     LARGEST,
     OFFSET,
     STEPS,
+    STRIP_ROWS,
     TWILIGHT,
     apparent,
     haze,
@@ -42,12 +43,12 @@ def stored_reflectance(
     follows_sun: bool,
 ) -> NDArray:
     """The ``chosen`` frames of a block, less the haze, as integers; zero in twilight."""
-    stored = np.zeros((chosen.size, *signal.shape[1:]), np.uint16)
+    stored = np.empty((chosen.size, *signal.shape[1:]), np.uint16)
     _store(np.ascontiguousarray(signal), chosen, pixels, frames, f32(dark), follows_sun, stored)
     return stored
 
 
-@compiled
+@in_place
 def _store(
     signal: NDArray,
     chosen: NDArray,
@@ -57,17 +58,17 @@ def _store(
     follows_sun: bool,
     stored: NDArray,
 ) -> None:
-    for y in range(signal.shape[1]):
-        row = pixels[y]
+    for top in range(0, len(pixels), STRIP_ROWS):
         for step in range(chosen.size):
-            values, out = signal[chosen[step], y], stored[step, y]
             sun, gain = (frames[step, 0], frames[step, 1], frames[step, 2]), frames[step, GAIN]
-            for x in range(values.size):
-                height = toward(sun, row, UP, x)
-                air = haze(height, toward(sun, row, VIEW, x), row[VIEW_COSINE, x])
-                value = apparent(values[x], dark, gain, height, follows_sun) - air
-                steps = clip((value + OFFSET) * STEPS + f32(0.5), ONE, LARGEST)
-                out[x] = np.int32(steps if (value == value) & (height > TWILIGHT) else ZERO)
+            for y in range(top, min(top + STRIP_ROWS, len(pixels))):
+                row, values, out = pixels[y], signal[chosen[step], y], stored[step, y]
+                for x in range(values.size):
+                    height = toward(sun, row, UP, x)
+                    air = haze(height, toward(sun, row, VIEW, x), row[VIEW_COSINE, x])
+                    value = apparent(values[x], dark, gain, height, follows_sun) - air
+                    steps = clip((value + OFFSET) * STEPS + f32(0.5), ONE, LARGEST)
+                    out[x] = np.int32(steps if (value == value) & (height > TWILIGHT) else ZERO)
 
 
 @compiled
@@ -76,6 +77,10 @@ def _daily_means(stored: NDArray, day_starts: NDArray, first: int, daily: NDArra
     counts = np.empty(size, np.float32)
     for day in range(daily.shape[0]):
         sums, values = daily[day], stored[day_starts[day], first:]
+        if day_starts[day + 1] - day_starts[day] == 1:
+            for p in range(size):
+                sums[p] = f32(values[p]) if values[p] else _NONE
+            continue
         for p in range(size):
             sums[p], counts[p] = f32(values[p]), ONE if values[p] else ZERO
         for frame in range(day_starts[day] + 1, day_starts[day + 1]):
@@ -92,18 +97,18 @@ def _daily_means(stored: NDArray, day_starts: NDArray, first: int, daily: NDArra
 def _lowest_values(daily: NDArray) -> tuple[NDArray, NDArray]:
     """The few lowest days of each pixel in order, and its number of days."""
     size = daily.shape[1]
-    lowest, days = np.full((_LOWEST, size), _NONE, np.float32), np.zeros(size, np.float32)
-    carried = np.empty(size, np.float32)
-    for values in daily:
+    # Ranks lie a constant distance apart, so the compiler sees that they cannot overlap.
+    lowest, days = np.full(_LOWEST * _STRIP, _NONE, np.float32), np.zeros(size, np.float32)
+    for day in range(daily.shape[0]):
+        values = daily[day]
         for p in range(size):
-            carried[p] = values[p]
             days[p] += ONE if values[p] < _NONE else ZERO
-        for rank in range(_LOWEST):
-            held = lowest[rank]
-            for p in range(size):
-                old, new = held[p], carried[p]
-                held[p], carried[p] = at_most(old, new), at_least(old, new)
-    return lowest, days
+        for p in range(size):
+            new = values[p]
+            for rank in range(_LOWEST):
+                old = lowest[rank * _STRIP + p]
+                lowest[rank * _STRIP + p], new = at_most(old, new), at_least(old, new)
+    return lowest.reshape(_LOWEST, _STRIP), days
 
 
 @compiled
@@ -132,7 +137,8 @@ def _lowest_cluster(low: NDArray, days: NDArray, band: f32) -> tuple[NDArray, ND
 def _centre_on_cluster(daily: NDArray, estimate: NDArray, band: f32) -> None:
     """One step of mean shift, which keeps noise from pulling the estimate down."""
     sums, counts = np.zeros_like(estimate), np.zeros_like(estimate)
-    for values in daily:
+    for day in range(daily.shape[0]):
+        values = daily[day]
         for p in range(estimate.size):
             near = f32(abs(values[p] - estimate[p]) <= band)
             sums[p] += values[p] * near
@@ -159,7 +165,7 @@ def slot_estimates(stored: NDArray, day_starts: NDArray, band: f32) -> NDArray:
     return result
 
 
-@compiled
+@in_place
 def _nearest(wanted: NDArray, order: NDArray) -> int:
     for slot in order:
         if slot < 0:
@@ -184,7 +190,7 @@ def _floor(values: NDArray, known: NDArray, share: float, scratch: NDArray) -> f
     return scratch[wanted]
 
 
-@compiled
+@in_place
 def _is_steady(values: NDArray, known: NDArray, slot: int, near: NDArray) -> bool:
     """With too few days for a cluster, ground is what agrees with the two nearest slots."""
     agreeing = 0

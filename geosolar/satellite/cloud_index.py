@@ -10,7 +10,18 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from geosolar.radiation.simd import HALF, NAN, ONE, ZERO, at_least, at_most, clip, compiled, inlined
+from geosolar.radiation.simd import (
+    HALF,
+    NAN,
+    ONE,
+    ZERO,
+    at_least,
+    at_most,
+    clip,
+    compiled,
+    in_place,
+    inlined,
+)
 from geosolar.satellite.quality import (
     BRIGHT_GROUND,
     GLINT,
@@ -23,10 +34,11 @@ from geosolar.satellite.reflectance import (
     GAIN,
     OFFSET,
     STEPS,
+    STRIP_ROWS,
     TWILIGHT,
     apparent,
+    are_night,
     haze,
-    is_dark,
     toward,
 )
 from geosolar.satellite.scene import SEA, UP, VIEW, VIEW_COSINE
@@ -50,7 +62,10 @@ def encode(
     """The codes of a (time, y, x) block, against (window, slot, y, x) references."""
     codes = np.zeros(signal.shape, np.uint16)
     signal, ground = np.ascontiguousarray(signal), np.ascontiguousarray(ground)
-    _encode(signal, pixels, ground, np.ascontiguousarray(frames), f32(dark), follows_sun, codes)
+    steps = np.flatnonzero(~are_night(pixels, frames))
+    _encode(
+        signal, pixels, ground, np.ascontiguousarray(frames), steps, f32(dark), follows_sun, codes
+    )
     return codes
 
 
@@ -60,16 +75,17 @@ def _encode(
     pixels: NDArray,
     ground: NDArray,
     frames: NDArray,
+    steps: NDArray,
     dark: f32,
     follows_sun: bool,
     codes: NDArray,
 ) -> None:
     level, flags = np.empty(signal.shape[2], np.float32), np.empty(signal.shape[2], np.int32)
-    for y in range(signal.shape[1]):
-        row = pixels[y]
-        for step in range(signal.shape[0]):
+    for top in range(0, len(pixels), STRIP_ROWS):
+        for step in steps:
             frame = frames[step]
-            if not is_dark(row, (frame[0], frame[1], frame[2])):
+            for y in range(top, min(top + STRIP_ROWS, len(pixels))):
+                row = pixels[y]
                 _ground_of_row(ground, y, frame, level, flags)
                 _encode_row(
                     signal[step, y], row, frame, level, flags, dark, follows_sun, codes[step, y]
@@ -84,7 +100,7 @@ def _between(first: f32, second: f32, weight: f32) -> f32:
     return mixed if at_most(first, second) > ZERO else at_least(first, second)
 
 
-@compiled
+@in_place
 def _ground_of_row(ground: NDArray, y: int, frame: NDArray, level: NDArray, flags: NDArray) -> None:
     old, new = int(frame[_WINDOW]), int(frame[_WINDOW + 1])
     early, late = int(frame[_SLOT]), int(frame[_SLOT + 1])
@@ -105,7 +121,7 @@ def _ground_of_row(ground: NDArray, y: int, frame: NDArray, level: NDArray, flag
         flags[x] = thin | (BRIGHT_GROUND if level[x] > _BRIGHT else 0)
 
 
-@compiled
+@in_place
 def _encode_row(
     signal: NDArray,
     pixels: NDArray,

@@ -1,14 +1,16 @@
 """The default method's references: clear ground for each half hour, in a window of moving days."""
 
 import itertools
+import uuid
 from collections.abc import Sequence
 from dataclasses import asdict, fields
+from functools import partial
 from typing import Any
 
-import dask
 import dask.array
 import numpy as np
 import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from geosolar.core.errors import InputError
@@ -31,6 +33,8 @@ _SLOT_HOURS = 0.5
 _SLOT_LEAD_HOURS = 0.06
 _NARROWEST_BAND, _BAND_IN_NOISES = 0.015, 2.0
 _ROUND_BYTES = 300_000_000
+# A tile's slots are shared among this many tasks, so that a scene of one tile uses several cores.
+_PARTS = 4
 
 
 def hours_of_day(times: NDArray) -> NDArray[np.float64]:
@@ -108,40 +112,37 @@ def _estimates(
         for block, (start, stop) in enumerate(itertools.pairwise(edges))
         if wanted[start:stop].any()
     }
-    blocks = scene.frames.blocks[list(chosen)].to_delayed()
-    geometry = scene.pixels.to_delayed()
-    in_window = [
-        [
-            n
-            for n, at in enumerate(chosen.values())
+    parts = np.array_split(np.arange(group.size), min(_PARTS, group.size))
+    name = f"ground-{uuid.uuid4().hex}"
+    tiles = list(np.ndindex(scene.frames.numblocks[1:]))
+    store = partial(stored_reflectance, dark=sensor.dark, follows_sun=sensor.follows_sun)
+    tasks: dict[Any, Any] = {
+        (f"stored-{name}", block, row, column): (
+            store,
+            (scene.frames.name, block, row, column),
+            at - edges[block],
+            (scene.pixels.name, row, 0, column),
+            terms[at],
+        )
+        for (block, at), (row, column) in itertools.product(chosen.items(), tiles)
+    }
+    for window, span in enumerate(windows):
+        members = [
+            block
+            for block, at in chosen.items()
             if days[at[0]] <= span[-1] and days[at[-1]] >= span[0]
         ]
-        for span in windows
-    ]
-    frames = list(chosen.values())
-    tiles = np.empty((len(windows), 1, *blocks.shape[1:]), object)
-    for row, column in np.ndindex(blocks.shape[1:]):
-        shape = (1, group.size, scene.frames.chunks[1][row], scene.frames.chunks[2][column])
-        stored = [
-            dask.delayed(stored_reflectance)(
-                blocks[n, row, column],
-                at - edges[block],
-                geometry[row, 0, column],
-                terms[at],
-                sensor.dark,
-                sensor.follows_sun,
+        at = np.concatenate([np.empty(0, int), *(chosen[block] for block in members)])
+        labels = np.where(np.isin(days[at], span), np.searchsorted(group, slots[at]), -1)
+        for (number, part), (row, column) in itertools.product(enumerate(parts), tiles):
+            shape = (1, part.size, scene.frames.chunks[1][row], scene.frames.chunks[2][column])
+            tasks[name, window, number, row, column] = (
+                partial(_tile_estimates, labels - part[0], days[at], shape, band),
+                *((f"stored-{name}", block, row, column) for block in members),
             )
-            for n, (block, at) in enumerate(chosen.items())
-        ]
-        for window, (span, members) in enumerate(zip(windows, in_window, strict=True)):
-            at = np.concatenate([np.empty(0, int), *(frames[n] for n in members)])
-            labels = np.where(np.isin(days[at], span), np.searchsorted(group, slots[at]), -1)
-            task = dask.delayed(_tile_estimates)(
-                labels, days[at], shape, band, *(stored[n] for n in members)
-            )
-            tiles[window, 0, row, column] = [dask.array.from_delayed(task, shape, np.uint16)]
-    nested = [[[[cell[0] for cell in row] for row in window[0]]] for window in tiles]
-    return dask.array.block(nested)
+    graph = HighLevelGraph.from_collections(name, tasks, [scene.frames, scene.pixels])
+    chunks = ((1,) * len(windows), tuple(map(len, parts)), *scene.frames.chunks[1:])
+    return dask.array.Array(graph, name, chunks, meta=np.empty((0,) * 4, np.uint16))
 
 
 def _tile_estimates(
@@ -149,7 +150,7 @@ def _tile_estimates(
 ) -> NDArray:
     frames = [frame.ravel() for block in blocks for frame in block]
     estimates = np.zeros(shape, np.uint16)
-    for slot in np.unique(slots[slots >= 0]):
+    for slot in np.intersect1d(slots, np.arange(shape[1])):
         at = np.flatnonzero(slots == slot)
         day_starts = np.append(np.unique(days[at], return_index=True)[1], at.size)
         stacked = np.stack([frames[n] for n in at])

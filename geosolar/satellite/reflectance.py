@@ -1,5 +1,6 @@
 """Apparent reflectance as a share of thick cloud's, and the integers that hold it."""
 
+import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
@@ -13,6 +14,9 @@ TWILIGHT = f32(0.1)
 # Columns of a frame's terms, after the three of the sun's direction.
 GAIN = 3
 _RAYLEIGH_DEPTH = 0.06
+# Kernels take this many rows through all frames: their geometry stays in the processor's cache,
+# while each frame's part is long enough to be fetched ahead.
+STRIP_ROWS = 16
 Vector = tuple[f32, f32, f32]
 
 
@@ -26,13 +30,11 @@ def toward(direction: Vector, pixels: NDArray, term: int, x: int) -> f32:
     )
 
 
-@inlined
-def is_dark(pixels: NDArray, sun: Vector) -> bool:
-    """Whether it is night along a whole row, all of which lies on the disc."""
-    dark = True
-    for x in range(pixels.shape[1]):
-        dark &= toward(sun, pixels, UP, x) <= ZERO
-    return dark
+def are_night(pixels: NDArray, frames: NDArray) -> NDArray[np.bool_]:
+    """The frames in which it is surely night on a whole tile, all of which lies on the disc."""
+    up, sun = pixels[:, UP : UP + 3], frames[:, :3]
+    highest = np.maximum(sun * up.min(axis=0).min(axis=1), sun * up.max(axis=0).max(axis=1))
+    return highest.sum(axis=1) < -1e-4
 
 
 @inlined

@@ -77,16 +77,15 @@ def prepare(images: xr.Dataset, known: Sensor | None = None) -> Scene:
     area = math.prod(map(min, tile, source.shape[1:]))
     deepest = max(_BLOCK_VALUES // area, 2 * _DEEPEST_RIM)
     depth = _fitted(steps, deepest // 2 + 1, deepest)
-    pixels = _pixel_terms(images, tile).persist()
     signal = source.rechunk((depth, *tile))
     if signal.nbytes <= _HELD_BYTES:
         source = frames = signal = signal.persist()
     else:
         frames = source.rechunk((min(steps, depth), *tile))
     strides = _sample_strides(*source.shape[1:])
-    sample, up = dask.compute(
-        source[:, strides[0], strides[1]], pixels[strides[0], UP : UP + 3, strides[1]]
-    )
+    # Together, so that the other cores read while one works out a tile's geometry.
+    pixels, sample = dask.persist(_pixel_terms(images, tile), source[:, strides[0], strides[1]])
+    sample, up = dask.compute(sample, pixels[strides[0], UP : UP + 3, strides[1]])
     up = up.transpose(1, 0, 2).reshape(3, -1)
     if np.isnan(up).all():
         raise InputError(_unseen(images))
@@ -159,9 +158,13 @@ def _pixel_terms(images: xr.Dataset, tile: list[int]) -> Any:
     chunks = dict(zip(("y", "x"), tile, strict=True)) if is_grid else {"site": tile[1]}
     place = images.isel(time=0).chunk(chunks)
     layers = [values.variable for values in latlon(place)]
+    unknown = np.nan * layers[0]
     for name, count in (("elevation", 1), ("linke_turbidity", 12)):
-        given = place[name].variable if name in place.variables else xr.Variable((), np.nan)
-        layers += [given.isel(month=n, missing_dims="ignore") + 0 * layers[0] for n in range(count)]
+        if name in place.variables:
+            given, zero = place[name].variable, 0 * layers[0]
+            layers += [given.isel(month=n, missing_dims="ignore") + zero for n in range(count)]
+        else:
+            layers += [unknown] * count
     stacked = dask.array.stack([layer.transpose(*chunks).data for layer in layers], axis=-2)
     stacked = (stacked if is_grid else stacked[None]).rechunk((tile[0], -1, tile[1]))
     # A rim of neighbours makes the gradients the same whatever the tiles.

@@ -17,12 +17,13 @@ from geosolar.radiation.simd import (
     clip,
     compiled,
     exp,
+    in_place,
     inlined,
     log,
 )
 from geosolar.satellite.cloud_index import INDEX_BITS, INDEX_MASK, INDEX_STEPS
 from geosolar.satellite.quality import LOW_SUN, LOW_SUN_COSINE, MISSING, NIGHT
-from geosolar.satellite.reflectance import TWILIGHT, Vector, is_dark, toward
+from geosolar.satellite.reflectance import STRIP_ROWS, TWILIGHT, Vector, are_night, toward
 from geosolar.satellite.scene import (
     COLUMN_RATE,
     ELEVATION,
@@ -65,7 +66,11 @@ def decode(
     """
     shape = (len(frames), pixels.shape[0], pixels.shape[2])
     results = np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
-    arrays = map(np.ascontiguousarray, (codes, earlier, later, pixels, frames))
+    night = are_night(pixels, frames)
+    for values, constant in zip(results, (0, np.nan, NIGHT), strict=True):
+        values[night] = constant
+    lit = np.flatnonzero(~night)
+    arrays = map(np.ascontiguousarray, (codes, earlier, later, pixels, frames, lit))
     # Ground darker than its reference, by more than noise explains, lies in a cloud's shadow.
     shadow_begins = f32(-max(0.04, 6 * noise))
     _decode(*arrays, (int(top[0]), int(left[0])), rim, f32(height_km), shadow_begins, *results)
@@ -79,6 +84,7 @@ def _decode(
     later: NDArray,
     pixels: NDArray,
     frames: NDArray,
+    lit: NDArray,
     origin: tuple[int, int],
     rim: tuple[int, int],
     height_km: f32,
@@ -91,51 +97,45 @@ def _decode(
     own, overhead = np.empty(width, np.uint16), np.empty(width, np.uint16)
     heights, clear = np.empty(width, np.float32), np.empty(width, np.float32)
     places, flat = np.empty(width, np.uint32), codes.reshape(steps, -1)
-    for y in range(rows):
-        row, at = pixels[y], (y + origin[0], origin[1])
-        fixed = _fixed_terms(row, height_km)
-        for step in range(steps):
+    strip_terms = np.empty((STRIP_ROWS, 5, width), np.float32)
+    for top in range(0, rows, STRIP_ROWS):
+        strip = range(top, min(top + STRIP_ROWS, rows))
+        for y in strip:
+            _fix_terms(pixels[y], height_km, strip_terms[y - top])
+        for step in lit:
             frame = frames[step]
             sun = (frame[0], frame[1], frame[2])
-            if is_dark(row, sun):
-                _night_row(ghi[step, y], index[step, y], flags[step, y])
-                continue
-            in_twilight = _clear_sky_row(row, fixed, frame, heights, clear)
-            here, whole = codes[step, at[0], at[1] :], flat[step]
-            for x in range(width):
-                own[x] = overhead[x] = here[x]
-            if rim[0] or rim[1]:
-                _find_shading_clouds(
-                    row, fixed, sun, heights, height_km, at, rim, codes.shape[1:], places
-                )
+            for y in strip:
+                row, fixed, at = pixels[y], strip_terms[y - top], (y + origin[0], origin[1])
+                in_twilight = _clear_sky_row(row, fixed, frame, heights, clear)
+                here, whole = codes[step, at[0], at[1] :], flat[step]
                 for x in range(width):
-                    overhead[x] = whole[places[x]]
-            # From far to near, so that the nearest frame has the last word.
-            before, after = (int(frame[_BEFORE]), int(frame[_AFTER])) if in_twilight else (0, 0)
-            for distance in range(max(before, after), 0, -1):
-                for other in (step - distance, step + distance):
-                    if not step - before <= other <= step + after:
-                        continue
-                    if other < 0:
-                        _hold(earlier[other, y], heights, own, overhead)
-                    elif other >= steps:
-                        _hold(later[other - steps, y], heights, own, overhead)
-                    else:
-                        _hold(codes[other, at[0], at[1] :], heights, own, overhead)
-            _index_row(own, overhead, heights, shadow_begins, index[step, y])
-            _finish_row(own, heights, clear, index[step, y], ghi[step, y], flags[step, y])
+                    own[x] = overhead[x] = here[x]
+                if rim[0] or rim[1]:
+                    _find_shading_clouds(
+                        row, fixed, sun, heights, height_km, at, rim, codes.shape[1:], places
+                    )
+                    for x in range(width):
+                        overhead[x] = whole[places[x]]
+                # From far to near, so that the nearest frame has the last word.
+                before, after = (int(frame[_BEFORE]), int(frame[_AFTER])) if in_twilight else (0, 0)
+                for distance in range(max(before, after), 0, -1):
+                    for other in (step - distance, step + distance):
+                        if not step - before <= other <= step + after:
+                            continue
+                        if other < 0:
+                            _hold(earlier[other, y], heights, own, overhead)
+                        elif other >= steps:
+                            _hold(later[other - steps, y], heights, own, overhead)
+                        else:
+                            _hold(codes[other, at[0], at[1] :], heights, own, overhead)
+                _index_row(own, overhead, heights, shadow_begins, index[step, y])
+                _finish_row(own, heights, clear, index[step, y], ghi[step, y], flags[step, y])
 
 
-@compiled
-def _night_row(ghi: NDArray, index: NDArray, flags: NDArray) -> None:
-    for x in range(ghi.size):
-        ghi[x], index[x], flags[x] = ZERO, NAN, NIGHT
-
-
-@compiled
-def _fixed_terms(pixels: NDArray, height_km: f32) -> NDArray:
+@in_place
+def _fix_terms(pixels: NDArray, height_km: f32, fixed: NDArray) -> None:
     """Ineichen's terms that depend on elevation alone, and the parallax in rows and columns."""
-    fixed = np.empty((5, pixels.shape[1]), np.float32)
     for x in range(pixels.shape[1]):
         metres = pixels[ELEVATION, x]
         path = (3.92e-5 * metres + 0.0387) * exp(f32(5.25588) * log(ONE - metres / f32(44331.514)))
@@ -146,10 +146,9 @@ def _fixed_terms(pixels: NDArray, height_km: f32) -> NDArray:
         slant = height_km / at_least(pixels[VIEW_COSINE, x], LOWEST_SLANT)
         fixed[3, x] = slant * toward(view, pixels, ROW_RATE, x)
         fixed[4, x] = slant * toward(view, pixels, COLUMN_RATE, x)
-    return fixed
 
 
-@compiled
+@in_place
 def _clear_sky_row(
     pixels: NDArray, fixed: NDArray, frame: NDArray, heights: NDArray, clear: NDArray
 ) -> bool:
@@ -179,7 +178,7 @@ def _moved(start: f32, shift: f32, most: f32, last: f32) -> i32:
     return i32(clip(start + np.rint(shift), ZERO, last))
 
 
-@compiled
+@in_place
 def _find_shading_clouds(
     pixels: NDArray,
     fixed: NDArray,
@@ -201,7 +200,7 @@ def _find_shading_clouds(
         places[x] = row * shape[1] + column
 
 
-@compiled
+@in_place
 def _hold(others: NDArray, heights: NDArray, own: NDArray, overhead: NDArray) -> None:
     """Give pixels in twilight the code of another frame, where that has a higher sun."""
     for x in range(own.size):
@@ -221,7 +220,7 @@ def _rounded(value: f32) -> f32:
     return i32((f32(value).view(np.int32) + 0x800) & ~0xFFF).view(f32)
 
 
-@compiled
+@in_place
 def _index_row(
     own: NDArray, overhead: NDArray, heights: NDArray, shadow_begins: f32, index: NDArray
 ) -> None:
@@ -233,7 +232,7 @@ def _index_row(
         index[x] = share if (here > -HALF) & (heights[x] > ZERO) else NAN
 
 
-@compiled
+@in_place
 def _finish_row(
     own: NDArray, heights: NDArray, clear: NDArray, index: NDArray, ghi: NDArray, flags: NDArray
 ) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
+import zarr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
@@ -16,8 +17,9 @@ from geosolar.core.errors import InputError, warn
 from geosolar.core.grid import check_size
 from geosolar.io.images.frames import CHUNK_SIDE, Files, Format, frames_per_chunk, name_of
 from geosolar.io.name_times import time_in_name
-from geosolar.io.provenance import fingerprint
-from geosolar.io.stored import open_stored
+from geosolar.io.provenance import fingerprint, is_url
+from geosolar.io.stored import is_zarr, open_stored
+from geosolar.io.zarr_chunks import ChunkFiles, chunk_files
 from geosolar.satellite.calibration import as_images, visible_variable
 
 # A full disc of ABI's finest band is 21,696 pixels across.
@@ -93,6 +95,7 @@ class _Forgiving:
 
     variable: xr.Variable
     source: str
+    files: ChunkFiles | None = None
     dtype = np.dtype(np.float32)
 
     @property
@@ -106,7 +109,8 @@ class _Forgiving:
     def __getitem__(self, key: tuple[Any, ...]) -> NDArray[np.float32]:
         part = self.variable[key]
         try:
-            return part.values.astype(np.float32, copy=False)
+            values = self._whole_chunk(key)
+            return (part.values if values is None else values).astype(np.float32, copy=False)
         # Each codec has errors of its own.
         except Exception as error:
             if part.sizes.get("time", 1) == 1:
@@ -116,6 +120,22 @@ class _Forgiving:
         keys = ((*[slice(None)] * axis, slice(n, n + 1)) for n in range(part.shape[axis]))
         return np.concatenate([frames[one] for one in keys], axis)
 
+    def _whole_chunk(self, key: tuple[Any, ...]) -> NDArray | None:
+        if self.files is None or (index := self.files.index_of(key)) is None:
+            return None
+        return self.files.read(index)
+
+
+def _plain_chunks(path: str, layer: xr.DataArray) -> ChunkFiles | None:
+    """The files of a local Zarr variable whose stored numbers need no decoding."""
+    coding = layer.encoding
+    fill = coding.get("_FillValue")
+    is_coded = {"scale_factor", "add_offset", "missing_value", "_Unsigned"} & set(coding)
+    if is_url(path) or not is_zarr(path) or is_coded or not (fill is None or np.isnan(fill)):
+        return None
+    array = zarr.open_array(path, path=str(layer.name), mode="r")
+    return chunk_files(array) if array.shape == layer.shape else None
+
 
 def read_store(path: str, variable: str | None, **options: Any) -> xr.Dataset:
     """One file or store, read in its own chunks."""
@@ -123,7 +143,7 @@ def read_store(path: str, variable: str | None, **options: Any) -> xr.Dataset:
     name = visible_variable(data, variable)
     lazy = _in_chunks(data, variable)
     values = dask.array.from_array(
-        _Forgiving(data[name].variable, name_of((path,))),
+        _Forgiving(data[name].variable, name_of((path,)), _plain_chunks(path, data[name])),
         chunks=lazy[name].chunks or -1,
         name=f"images-{tokenize(name, fingerprint([path], None))}",
         meta=np.empty((0,) * data[name].ndim, np.float32),
