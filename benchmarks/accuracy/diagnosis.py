@@ -108,7 +108,7 @@ def _trials(
 
 
 def injected(
-    trials: int = 100, seed: int = 2, arrays: tuple[str, ...] = tuple(ARRAYS)
+    trials: int = 100, seed: int = 4, arrays: tuple[str, ...] = tuple(ARRAYS)
 ) -> list[Target]:
     tables, rows = [], []
     for name in arrays:

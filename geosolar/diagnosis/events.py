@@ -105,7 +105,8 @@ def find_events(
         _absorb_flickers(kinds[run], shortest)
     _extend(steps, kinds)
     _join(steps, kinds)
-    _judge_by_course(log, steps, kinds)
+    _judge_by_course(steps, kinds)
+    _find_shadows_on_top(steps, kinds, shortest)
     rows = [
         (
             kinds[run.start],
@@ -152,8 +153,10 @@ def _signatures(steps: _Steps, dead: NDArray, scatter: float) -> NDArray:
     if "voltage" not in steps.expected:
         return np.where(dead, OUTAGE, UNEXPLAINED).astype("U12")
     voltage = steps.measured["voltage"] / steps.expected["voltage"]
+    current = steps.measured["current"] / steps.expected["current"]
+    sags = (voltage < 1 - _SAG_SIGMAS * scatter) | ((voltage < 1 - scatter) & (voltage < current))
     # A high voltage is an inverter that has left the maximum power point.
-    cases = [dead, voltage < 1 - _SAG_SIGMAS * scatter, voltage < 1 + 4 * scatter]
+    cases = [dead, sags, voltage < 1 + 4 * scatter]
     return np.select(cases, [OUTAGE, SHADING, STRING_FAULT], UNEXPLAINED)
 
 
@@ -214,12 +217,13 @@ def _events(steps: _Steps, kinds: NDArray) -> list[slice]:
     return found
 
 
-def _judge_by_course(log: Log, steps: _Steps, kinds: NDArray) -> None:
+def _judge_by_course(steps: _Steps, kinds: NDArray) -> None:
     """Tell apart what the ratios cannot: shadows pass and return, but broken parts stay."""
     slot = steps.at % round(24 / steps.hours)
     parts = [run for run in runs(kinds) if kinds[run.start] not in ("", OUTAGE)]
     parts = [run for run in parts if steps.mean_ratio("voltage", run) > 1 / _MOST_SHADED_VOLTAGE]
     partial = [run for run in parts if not steps.fills_a_day(run)]
+    passing = {run.start for run in partial}
     times_hit = np.bincount(
         np.concatenate([slot[:0], *(slot[run] for run in partial)]), minlength=slot.max() + 1
     )
@@ -233,13 +237,28 @@ def _judge_by_course(log: Log, steps: _Steps, kinds: NDArray) -> None:
     for run in parts:
         # The deep part alone, as steps just outside the band may cling to an event's ends.
         depth = 1 - steps.measured["power"][run] / steps.expected["power"][run]
-        hours = (depth > 0.6 * np.quantile(depth, 0.75)).sum() * steps.hours
+        deepest = np.sort(depth)[-min(depth.size, max(2, round(1 / steps.hours)))]
+        hours = (depth > 0.7 * deepest).sum() * steps.hours
         if kinds[run.start] != SHADING:
-            passes = hours <= _PASSING_HOURS and run.start in recovered
-            recurs = run in partial and np.median(times_hit[slot[run]]) >= max(
+            passes = hours <= _PASSING_HOURS and run.start in passing & recovered
+            recurs = run.start in passing and np.median(times_hit[slot[run]]) >= max(
                 _RECURRING_DAYS, 0.1 * steps.day[-1]
             )
             if passes or recurs:
                 kinds[run] = SHADING
         elif np.ptp(steps.day[run]) >= 2 and steps.mean_ratio("current", run) < 1.05:
             kinds[run] = UNEXPLAINED  # Shorted modules or bypass diodes, most likely.
+
+
+def _find_shadows_on_top(steps: _Steps, kinds: NDArray, shortest: int) -> None:
+    """A lost string takes a steady share, so a passing dip below that share is a shadow."""
+    for run in [run for run in runs(kinds) if kinds[run.start] == STRING_FAULT]:
+        expected, measured = steps.expected["power"][run], steps.measured["power"][run]
+        steady = np.quantile(measured / expected, 0.6) * expected
+        evidence = (steady - measured) / steps.sigma[run] - BAND_SIGMAS
+        dips = stretches(
+            evidence.clip(-_MOST_EVIDENCE, _MOST_EVIDENCE), _MOST_EVIDENCE * (shortest - 0.9)
+        )
+        for dip in runs(dips * (steps.day[run] + 1)):
+            if dips[dip.start] and shortest <= dip.stop - dip.start <= _PASSING_HOURS / steps.hours:
+                kinds[run][dip] = SHADING

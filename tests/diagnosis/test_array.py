@@ -61,6 +61,12 @@ def test_each_fault_is_named_with_its_times_and_energy(array):
     assert result["mean_current_ratio"][2] == pytest.approx(4 / 3, rel=0.02)
 
 
+def test_a_shadow_on_an_array_that_has_lost_a_string(array):
+    strike(array, "04 10:00", "05 23:45", 0.75)
+    strike(array, "05 10:00", "05 11:45", 0.6)
+    assert [event[0] for event in events(array)] == ["string fault", "shading", "string fault"]
+
+
 def test_power_alone_gives_no_cause(array):
     strike(array, "02 09:00", "02 10:45", 0.7, 0.8)
     assert events(power_of(array, "gti")) == [("unexplained", "02 09:00", "02 11:00")]
