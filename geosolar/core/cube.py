@@ -128,8 +128,11 @@ def _convert_units(data: xr.Dataset) -> xr.Dataset:
         scale, offset = units.celsius_conversion(temperature.attrs.get("units", units.CELSIUS))
         celsius = temperature * scale + offset if offset else temperature
         converted["temp_air"] = celsius.assign_attrs(temperature.attrs, units=units.CELSIUS)
-    if "wind_speed" in data.data_vars and "units" not in data["wind_speed"].attrs:
-        converted["wind_speed"] = data["wind_speed"].assign_attrs(units="m s-1")
+    if "wind_speed" in data.data_vars:
+        wind = data["wind_speed"]
+        factor = units.wind_factor(wind.attrs.get("units", units.WIND_SPEED))
+        speed = wind if factor == 1 else wind * factor
+        converted["wind_speed"] = speed.assign_attrs(wind.attrs, units=units.WIND_SPEED)
     return data.assign(converted)
 
 

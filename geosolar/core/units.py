@@ -9,6 +9,7 @@ IRRADIANCE = "W m-2"
 DAILY_IRRADIATION = "kWh m-2 day-1"
 YEARLY_IRRADIATION = "kWh m-2 year-1"
 CELSIUS = "degC"
+WIND_SPEED = "m s-1"
 IRRADIANCE_NAMES = ("ghi", "dni", "dhi", "gti")
 
 DAY_SECONDS = 86_400.0
@@ -22,6 +23,14 @@ _PERIOD_SECONDS = {
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
     **dict.fromkeys(("a", "an", "y", "yr", "year"), 365 * DAY_SECONDS),
     "s": 1.0,
+}
+# From each spelling of a wind speed, without signs or spaces, to m/s.
+WIND_FACTORS = {
+    **dict.fromkeys(("ms", "ms1", "msec", "mps"), 1.0),
+    **dict.fromkeys(("meterssecond", "metressecond", "meterspersecond"), 1.0),
+    **dict.fromkeys(("kmh", "kmh1"), 1 / 3.6),
+    **dict.fromkeys(("kt", "kn", "knot", "knots"), 1852 / 3600),
+    "mph": 0.44704,
 }
 _RADIATION_UNIT = re.compile(
     r"(?P<amount>[a-z]+?)(?:per)?(?P<area>c?m)2(?:per)?(?P<period>[a-z]*)1?"
@@ -65,3 +74,10 @@ def celsius_conversion(units: str) -> tuple[float, float]:
     if name in ("f", "fahrenheit"):
         return 5 / 9, -32 * 5 / 9
     raise InputError(f"'{units}' is not a unit of temperature. Use degC, K or degF.")
+
+
+def wind_factor(units: str) -> float:
+    """The factor from a unit of speed to m/s."""
+    if _compact(units) not in WIND_FACTORS:
+        raise InputError(f"'{units}' is not a unit of wind speed. Use m/s, km/h, mph or knots.")
+    return WIND_FACTORS[_compact(units)]

@@ -22,12 +22,7 @@ _MONTHLY_UNITS = ("kWh/m2/month", "Wh/m2/month", "MJ/m2/month")
 # For each variable: its unit in a cube, the factors from other units, and its possible range.
 _WEATHER: dict[str, tuple[str, dict[str, float], tuple[float, float]]] = {
     "temp_air": (units.CELSIUS, {}, (-90, 60)),
-    "wind_speed": (
-        "m s-1",
-        {"ms": 1, "ms1": 1, "kmh": 1 / 3.6, "kmh1": 1 / 3.6, "mph": 0.44704}
-        | dict.fromkeys(("kt", "kn", "knot", "knots"), 1852 / 3600),
-        (0, 90),
-    ),
+    "wind_speed": (units.WIND_SPEED, units.WIND_FACTORS, (0, 90)),
     "relative_humidity": ("1", {"%": 0.01, "1": 1}, (0, 1.1)),
     "cloud_cover": ("1", {"%": 0.01, "1": 1, "01": 1, "tenths": 0.1, "oktas": 1 / 8}, (0, 1)),
     "sunshine": ("h", {"h": 1, "min": 1 / 60, "s": 1 / 3600}, (0, 744)),
@@ -38,7 +33,6 @@ _SYNONYMS = {
     **dict.fromkeys(("okta", "octa", "octas"), "oktas"),
     **dict.fromkeys(("hr", "hrs", "hour", "hours", "heures", "hday", "hd", "hj", "hjour"), "h"),
     **dict.fromkeys(("minute", "minutes"), "min"),
-    **dict.fromkeys(("meterssecond", "metressecond", "meterspersecond", "msec", "mps"), "ms"),
 }
 
 

@@ -80,7 +80,7 @@ def read_stations(
 
 
 def _files(paths: Sequence[str | Path]) -> list[str]:
-    files = []
+    files: list[str] = []
     for path in map(Path, paths):
         inside = (
             sorted(file for file in path.glob("[!.~]*") if file.is_file())

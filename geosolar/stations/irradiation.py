@@ -42,12 +42,12 @@ class IrradiationSettings(Settings):
         "garg",
         "hussain",
     ] = Field(
-        "auto",
+        default="auto",
         description="auto, world, world-fitted, angstrom-fao, angstrom-mefti, angstrom-fitted, "
         "garg or hussain. auto is world, or whichever best predicts the stations' measured GHI.",
     )
     diffuse: Literal["world", "liu-jordan", "frutos", "page"] = Field(
-        "world", description="Monthly diffuse fraction: world, liu-jordan, frutos or page."
+        default="world", description="Monthly diffuse fraction: world, liu-jordan, frutos or page."
     )
 
 

@@ -18,7 +18,7 @@ DAY_LENGTH_SLACK_HOURS = 0.3
 _COAST_KM = 30
 
 
-def station_label(stations: xr.Dataset, index: int) -> str:
+def station_label(stations: xr.Dataset, index: int | np.integer) -> str:
     name, identifier = (str(stations[key].values[index]) for key in ("name", "site"))
     return f"'{name}'" if name == identifier else f"'{name}' (id {identifier})"
 

@@ -11,31 +11,38 @@ class QualitySettings(Settings):
     """Quality control: stations that disagree with their neighbours."""
 
     action: Literal["down-weight", "drop", "report"] = Field(
-        "down-weight", description="What happens to a suspect station: down-weight, drop or report."
+        default="down-weight",
+        description="What happens to a suspect station: down-weight, drop or report.",
     )
     threshold: float = Field(
-        3.0,
+        default=3.0,
         ge=1,
         description="Standard deviations from its neighbours that make a station suspect.",
     )
-    keep: tuple[str | int, ...] = Field((), description="Names or ids of stations to trust fully.")
-    drop: tuple[str | int, ...] = Field((), description="Names or ids of stations to leave out.")
+    keep: tuple[str | int, ...] = Field(
+        default=(), description="Names or ids of stations to trust fully."
+    )
+    drop: tuple[str | int, ...] = Field(
+        default=(), description="Names or ids of stations to leave out."
+    )
 
 
 class KrigingSettings(Settings):
     """Kriging of the monthly sunshine fraction."""
 
     method: Literal["pooled", "ordinary", "pykrige"] = Field(
-        "pooled", description="pooled, ordinary, or pykrige (the same map as ordinary, by PyKrige)."
+        default="pooled",
+        description="pooled, ordinary, or pykrige (the same map as ordinary, by PyKrige).",
     )
     variogram: Literal["spherical", "exponential", "gaussian"] = Field(
-        "spherical", description="For ordinary and pykrige: spherical, exponential or gaussian."
+        default="spherical",
+        description="For ordinary and pykrige: spherical, exponential or gaussian.",
     )
     margin_km: float = Field(
-        300, ge=0, description="Stations this near outside the boundary are used too."
+        default=300, ge=0, description="Stations this near outside the boundary are used too."
     )
     reach_km: float = Field(
-        1000, gt=0, description="Land farther than this from every station is left blank."
+        default=1000, gt=0, description="Land farther than this from every station is left blank."
     )
 
 
@@ -43,7 +50,7 @@ class ZoneSettings(Settings):
     """Zones of like monthly sunshine."""
 
     count: int | None = Field(
-        None,
+        default=None,
         ge=1,
         le=20,
         description="How many; by default the best silhouette from 2 to 8.",

@@ -160,3 +160,9 @@ def test_one_simulated_file_marks_the_whole(tmp_path):
     write(cube.isel(time=[0, 1]), tmp_path / "a.nc")
     write(cube.isel(time=[2, 3]).assign_attrs(simulated="made up"), tmp_path / "b.nc")
     assert read(tmp_path).attrs["simulated"] == "made up"
+
+
+def test_wind_is_converted_in_python_too():
+    cube = days_on(lat=[31.0, 30.0], lon=[3.0, 4.0])
+    cube["wind_speed"] = xr.full_like(cube["ghi"], 36).assign_attrs(units="km/h")
+    np.testing.assert_allclose(as_cube(as_cube(cube))["wind_speed"], 10)
