@@ -17,7 +17,6 @@ command = Typer(
     help="Find faults of a PV array or a battery in a logger's file.", no_args_is_help=True
 )
 _MOST_EVENTS_LISTED = 20
-_SITE_OPTIONS = ("lat", "lon", "elevation", "tz", "stamp", "units", "date_order")
 
 
 def _column(what: str) -> Any:
@@ -98,7 +97,7 @@ def pv(
     from geosolar.io.datasheets import module_of
     from geosolar.io.operations import read_operations
 
-    site = {name: given[name] for name in _SITE_OPTIONS}
+    site = {name: given[name] for name in options.READING}
     light = _read_irradiance(irradiance, site) if irradiance else None
     if light is not None and lat is None and light.sizes.get("site") == 1:
         site |= {"lat": light["lat"].item(), "lon": light["lon"].item()}
@@ -161,7 +160,7 @@ def battery(
 
     columns = {"current": current_column, "voltage": voltage_column, "power": power_column}
     columns["temp_battery"] = temperature_column
-    site = {name: given.get(name) for name in _SITE_OPTIONS}
+    site = {name: given.get(name) for name in options.READING}
     record = read_operations(source, "battery", columns=columns, **site)
     known = ("capacity_ah", "nominal_voltage", "resistance", "max_voltage")
     with about(source):
@@ -213,7 +212,9 @@ def simulate_battery(
     kwp: Annotated[float, Option(help="The array's rating.")],
     capacity_ah: Annotated[float, Option(help="The battery's capacity.")],
     daily_load_kwh: Annotated[float, Option(min=0, help="The load's energy a day.")],
-    load_profile: Annotated[str, Option(help="A preset of 'geosolar size'.")] = "flat",
+    load_profile: Annotated[
+        str, Option(help="A preset of 'geosolar size', or a file of 24 hours.")
+    ] = "flat",
     nominal_voltage: Annotated[float, Option(help="12, 24, 48 ...")] = 12,
     resistance: Annotated[
         float | None, Option(metavar="OHM", help="By default a healthy one for the capacity.")
@@ -226,13 +227,16 @@ def simulate_battery(
     geosolar diagnose simulate-battery power.csv --kwp 0.3 --capacity-ah 104 --daily-load-kwh 0.8 -o battery.csv
     """  # noqa: E501
     given = dict(locals())
-    destination = Destination(given, inputs=[source])
+    destination = Destination(given, inputs=[source, _if_file(load_profile)])
 
     from geosolar.diagnosis import lead_acid
+    from geosolar.io.loads import read_load
     from geosolar.io.reading import read
     from geosolar.sizing.loads import hourly_profile
 
-    profile = hourly_profile(load_profile)
+    profile = read_load(load_profile).hours if "." in load_profile else hourly_profile(load_profile)
+    if profile.size != 24:
+        raise InputError(f"{load_profile}: give the 24 hours of one day, in local solar time.")
     names = ("kwp", "capacity_ah", "nominal_voltage", "resistance", "regulated")
     with about(source):
         result = lead_acid.simulate_battery(
@@ -243,8 +247,8 @@ def simulate_battery(
     destination.write(result)
 
 
-def _if_file(module: str | None) -> str | None:
-    return module if module and Path(module).is_file() else None
+def _if_file(name: str | None) -> str | None:
+    return name if name and Path(name).is_file() else None
 
 
 def _destination(given: dict[str, Any], inputs: list[str | None]) -> Destination:

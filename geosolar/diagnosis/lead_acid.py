@@ -128,6 +128,8 @@ def simulate_battery(
     log = log_of(cube, np.timedelta64(1, "s"))
     if "power" not in log.series:
         raise InputError("The input has no 'power'. Make it with 'geosolar pv'.")
+    if "power" not in cube or "kWp" not in cube["power"].attrs.get("units", "kWp"):
+        raise InputError("Give 'power' in kW per kWp, as 'geosolar pv' writes it.")
     slots = np.round((cube["time"].values - log.time[0]) / log.step).astype(np.int64)
     cells = float(round(nominal_voltage / CELL_VOLTS))
 
@@ -155,7 +157,7 @@ def simulate_battery(
         log.step_hours,
         1.0 - initial_charge,
     )
-    dims = cube["power"].dims if "power" in cube else ("time",)
+    dims = cube["power"].dims
     shape = [-1 if dim == "time" else 1 for dim in dims]
     outputs = zip(("voltage", "current", "state_of_charge"), ("V", "A", "1"), means, strict=True)
     return xr.Dataset(

@@ -203,6 +203,4 @@ def peak(values: NDArray) -> float:
 
 
 def weighted_quantile(values: NDArray, weights: NDArray, share: float) -> float:
-    order = np.argsort(values)
-    reached = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(reached, share * reached[-1])])
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))

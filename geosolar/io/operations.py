@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geosolar.core.errors import InputError, about, choose, listed, warn
+from geosolar.core.errors import InputError, about, choose, listed, suggestion, warn
 from geosolar.core.time import HOUR, usual_step, with_stamp
 from geosolar.core.units import CELSIUS, IRRADIANCE
 from geosolar.diagnosis.log import OWN_CLOCK
 from geosolar.io.operation_columns import NEEDED, choose_columns, unit_of
 from geosolar.io.read_options import ReadOptions
+from geosolar.io.reading import read
 from geosolar.io.series.logger import _labels, _stated_stamp, _stated_zone, read_places, read_times
 from geosolar.io.series.timing import utc_times
+from geosolar.io.stored import open_stored
 from geosolar.io.tables import Table, read_table
 from geosolar.io.writing import sidecar_of
-from geosolar.io.zones import to_utc
+from geosolar.io.zones import to_utc, with_utc_times
 
 _USUAL_UNITS = {"current": "A", "voltage": "V", "gti": IRRADIANCE, "ghi": IRRADIANCE}
 
@@ -46,24 +48,21 @@ def read_operations(
     """
     ReadOptions(lat, lon, elevation, tz, stamp, units, date_order)
     needed = choose(kind, NEEDED, "kind of logger")
+    named = {name: header for name, header in (columns or {}).items() if header}
+    place = {"lat": lat, "lon": lon, "elevation": elevation}
+    given = {name: value for name, value in place.items() if value is not None}
     with about(path):
         if Path(path).suffix.lower() in (".nc", ".zarr"):
-            from geosolar.io.reading import read
-
-            return read(path, lat=lat, lon=lon, elevation=elevation)
+            return _read_stored(path, named, given, tz, stamp)
         table = read_table(path)
         times, headers = read_times(table, date_order)
         if times.name != "time":
             raise InputError("The rows are months. A diagnosis needs steps of 3 hours or less.")
-        named = {name: header for name, header in (columns or {}).items() if header}
         found = choose_columns(table, needed, named, headers)
         facts: dict = {"tz": _stated_zone(table, headers), "stamp": _stated_stamp(headers)}
         facts |= _labels(table) | _own_facts(path)
         tz, stamp = tz or facts.get("tz"), stamp or facts.get("stamp")
-        given = {"lat": lat, "lon": lon, "elevation": elevation}
-        position = _position(table, times, facts) | {
-            k: v for k, v in given.items() if v is not None
-        }
+        position = _position(table, times, facts) | given
         rows = pd.DataFrame({name: _numbers(table, header) for name, header in found.items()})
         attrs = {"columns": ", ".join(f"{name} = '{header}'" for name, header in found.items())}
         attrs |= {"simulated": facts["simulated"]} if facts.get("simulated") else {}
@@ -85,6 +84,28 @@ def read_operations(
                 values, unit = _power_of_energy(rows[name], header), unit[:-1]
             cube[name] = ("time", values, {"units": unit} if unit else {})
         return with_stamp(cube, stamp) if stamp else cube
+
+
+def _read_stored(
+    path: str | Path,
+    named: Mapping[str, str],
+    position: Mapping[str, float],
+    tz: str | None,
+    stamp: str | None,
+) -> xr.Dataset:
+    """NetCDF or Zarr, whose times are UTC unless ``tz`` says otherwise."""
+    with open_stored(path) as stored:
+        if "geosolar_version" in stored.attrs and not named:
+            return read(path).assign_coords(position)
+        cube = stored.load()
+    for name, header in named.items():
+        if header not in cube:
+            raise InputError(f"There is no '{header}'. {suggestion(header, map(str, cube))}")
+        cube[name] = cube[header]
+    if not isinstance(cube.indexes.get("time"), pd.DatetimeIndex):
+        raise InputError("A diagnosis needs a series along 'time'.")
+    cube = (with_utc_times(cube, tz) if tz else cube).sortby("time").assign_coords(position)
+    return with_stamp(cube, stamp) if stamp else cube
 
 
 def _numbers(table: Table, header: str) -> pd.Series:

@@ -87,3 +87,10 @@ def test_the_loggers_horizontal_sensor_is_tilted(cli, healthy_array, tmp_path):
     site = ("--lat", 32.4, "--lon", 3.8, "--tz", "UTC", "--stamp", "instant")
     done = cli("diagnose", "pv", tmp_path / "log.csv", *site, "-o", tmp_path / "events.csv")
     assert ("No fault found" in done.out, done.err) == (True, "")
+
+
+def test_a_netcdf_logger_keeps_its_electrical_series(array, tmp_path):
+    array.rename(columns={"current": "ch1"}).to_xarray().to_netcdf(tmp_path / "log.nc")
+    cube = read_operations(tmp_path / "log.nc", columns={"current": "ch1"}, tz="+01:00")
+    assert {"current", "voltage", "temp_module"} < set(cube)
+    assert cube.indexes["time"][0] == pd.Timestamp("2023-02-28 23:00")
