@@ -168,7 +168,9 @@ def command(
 
 
 def _are_tables(paths: list[str]) -> bool:
-    return paths[0].lower().endswith((".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls"))
+    from geosolar.io.points import TABLE_SUFFIXES
+
+    return paths[0].lower().endswith(TABLE_SUFFIXES)
 
 
 def _check_append(output: str, totals: str | None, overwrite: bool) -> bool:

@@ -7,7 +7,7 @@ from typer import Argument, Option
 from geosolar.cli import options
 from geosolar.cli.destination import Destination
 from geosolar.cli.running import running
-from geosolar.core.errors import about, choose, warn
+from geosolar.core.errors import about, warn
 
 _SMALL_BYTES = 100_000_000
 
@@ -47,15 +47,11 @@ def command(
     destination = Destination(given, inputs=[source])
 
     from geosolar.io.reading import read
-    from geosolar.radiation.period_totals import MIN_COVERAGE, monthly_climatology, totals
+    from geosolar.radiation.period_totals import totals
 
-    period = choose(period, {name: name for name in (*MIN_COVERAGE, "climatology")}, "period")
     with running(scheduler, workers, memory_limit), about(source):
         cube = read(source, **{name: given[name] for name in options.READING})
-        if period == "climatology":
-            result = monthly_climatology(cube, min_coverage=min_coverage)
-        else:
-            result = totals(cube, period, min_coverage=min_coverage)
+        result = totals(cube, period, min_coverage=min_coverage)
         if result.nbytes < _SMALL_BYTES:
             result = result.compute()
             main = next(iter(result.data_vars.values()))

@@ -171,6 +171,16 @@ def latlon(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]
     )
 
 
+def centre_of(cube: xr.Dataset) -> tuple[float, float]:
+    """The latitude and longitude of the middle cell or site."""
+    lat, lon = latlon(cube)
+    middle = tuple(size // 2 for size in lat.shape)
+    if np.isnan(lat[middle]):  # Off the Earth's disc: take the middle of the cells on it.
+        seen = np.argwhere(np.isfinite(lat.values))
+        middle = tuple(seen[len(seen) // 2])
+    return float(lat[middle]), float(lon[middle])
+
+
 def spatial_coords(data: xr.Dataset | xr.DataArray) -> xr.Coordinates:
     """The coordinates that place a cube, without those of time."""
     dims = set(spatial_dims(data))

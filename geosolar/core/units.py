@@ -81,3 +81,8 @@ def wind_factor(units: str) -> float:
     if _compact(units) not in WIND_FACTORS:
         raise InputError(f"'{units}' is not a unit of wind speed. Use m/s, km/h, mph or knots.")
     return WIND_FACTORS[_compact(units)]
+
+
+def is_per_kwp(power_units: str) -> bool:
+    """Whether a power is for each kWp of array, as ``pv`` gives it, and not a logger's own kW."""
+    return _compact(power_units) not in ("w", "kw", "mw")

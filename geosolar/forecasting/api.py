@@ -8,6 +8,7 @@ import xarray as xr
 
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, choose, warn
+from geosolar.core.grid import centre_of
 from geosolar.core.time import HOUR, SECOND, is_interval, parse_utc
 from geosolar.forecasting import autoregressive, baselines
 from geosolar.forecasting.bands import fit_bands
@@ -17,7 +18,7 @@ from geosolar.forecasting.default import DEFAULT
 from geosolar.forecasting.issuing import backtest, forecast_after
 from geosolar.forecasting.method import History
 from geosolar.forecasting.narx import NARX
-from geosolar.forecasting.record import Record, centre_of
+from geosolar.forecasting.record import Record
 from geosolar.forecasting.trends import TRENDS
 
 MODELS = {

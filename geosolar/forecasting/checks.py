@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from geosolar.core.errors import InputError, warn
-from geosolar.core.grid import great_circle_km, is_grid
+from geosolar.core.grid import centre_of, great_circle_km, is_grid
 from geosolar.core.time import DAY, HOUR, SECOND, parse_utc
 from geosolar.forecasting.method import History, by_pixel
-from geosolar.forecasting.record import Record, centre_of, same_place
+from geosolar.forecasting.record import Record, same_place
 from geosolar.forecasting.series import DAYLIGHT, MAX_INDEX
 
 _FAR_KM = 300

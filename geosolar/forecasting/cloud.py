@@ -9,13 +9,29 @@ from numpy.typing import NDArray
 from geosolar.core.blocks import Output, map_pixels
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, warn
-from geosolar.core.grid import great_circle_km, is_grid, latlon, spatial_chunks, spatial_dims
+from geosolar.core.grid import (
+    centre_of,
+    great_circle_km,
+    is_grid,
+    latlon,
+    spatial_chunks,
+    spatial_dims,
+)
 from geosolar.core.regrid import at_sites, regrid
 from geosolar.core.time import HOUR, mid_times
 
 LONGEST_GAP_HOURS = 6
 _NEAR_KM = 50
-_OVERCAST = {"1": 1, "(0-1)": 1, "%": 100, "percent": 100, "okta": 8, "oktas": 8, "tenths": 10}
+_OVERCAST = {
+    "1": 1,
+    "(0-1)": 1,
+    "%": 100,
+    "percent": 100,
+    "okta": 8,
+    "oktas": 8,
+    "octas": 8,
+    "tenths": 10,
+}
 
 
 def placed_cloud(source: xr.Dataset | xr.DataArray, cube: xr.Dataset) -> xr.DataArray:
@@ -24,7 +40,7 @@ def placed_cloud(source: xr.Dataset | xr.DataArray, cube: xr.Dataset) -> xr.Data
     if isinstance(source, xr.DataArray):
         source = source.to_dataset(name="cloud_cover")
     if "cloud_cover" in source and source["cloud_cover"].dims == ("time",) and "lat" not in source:
-        source = source.assign_coords(lat=float(lat.mean()), lon=float(lon.mean()))
+        source = source.assign_coords(lat=centre_of(cube)[0], lon=centre_of(cube)[1])
     cover = as_cube(source, needs=("cloud_cover",))["cloud_cover"]
     if cover.dims != ("time", *spatial_dims(cover)):
         raise InputError("The cloud cover must be one series or grid along time, such as one run.")

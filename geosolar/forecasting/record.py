@@ -156,13 +156,6 @@ def pick(data: Data, points: NDArray) -> Data:
     return picked.drop_vars(["y", "x", "spatial_ref"], errors="ignore").transpose(..., "site")
 
 
-def centre_of(cube: xr.Dataset) -> tuple[float, float]:
-    """The latitude and longitude of the middle cell or site."""
-    lat, lon = latlon(cube)
-    middle = tuple(size // 2 for size in lat.shape)
-    return float(lat[middle]), float(lon[middle])
-
-
 def same_place(one: xr.Dataset, other: xr.Dataset) -> bool:
     """Whether two cubes have the same cells or sites, in the same order."""
     if is_grid(one) != is_grid(other):

@@ -87,7 +87,7 @@ def variable_named(header: str) -> str | None:
 def station_columns(table: Table) -> pd.DataFrame:
     """For each row, whatever it says of id, name, lat, lon, elevation and published zone."""
     rows = pd.DataFrame(index=table.frame.index)
-    for key, aliases in (("id", _ID_NAMES), ("name", _NAME_NAMES)):
+    for key, aliases in (("id", _ID_NAMES), ("name", _NAME_NAMES), ("simulated", ["simulated"])):
         if column := table.find(*aliases):
             rows[key] = table.frame[column].where(table.frame[column] != "")
     if has_coordinates(table) or rows.columns.empty:

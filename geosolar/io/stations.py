@@ -47,7 +47,7 @@ def read_stations(
     contents = {file: _read_file(file, variable, date_order) for file in files}
     names = listed(Path(file).name for file in files)
     rows = pd.concat({file: rows for file, (rows, _) in contents.items()}).reindex(
-        columns=_PLACE_COLUMNS
+        columns=[*_PLACE_COLUMNS, "simulated"]
     )
     with about(names):
         rows["station"] = _station_keys(rows)
@@ -248,4 +248,5 @@ def _as_cube(places: pd.DataFrame, means: pd.Series) -> xr.Dataset:
         raise InputError(
             f"No station has a month with values on {_LEAST_DAYS_IN_MONTH} days or more."
         )
-    return xr.Dataset(variables, coords)
+    labels = places["simulated"].dropna()
+    return xr.Dataset(variables, coords, {"simulated": labels.iloc[0]} if len(labels) else {})

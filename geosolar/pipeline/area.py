@@ -152,7 +152,7 @@ def km_to_nearest(grid: xr.Dataset | xr.DataArray, stations: xr.Dataset) -> xr.D
 def lay_out(boundary: shapely.Geometry, grid: xr.Dataset, dem_file: Path | None) -> Area:
     cells = grid.assign(inside=cells_inside(boundary, grid)).chunk(CHUNKS)
     dem = None if dem_file is None else read_raster(dem_file)
-    if dem is not None:
+    if dem_file is not None and dem is not None:
         if dem.ndim != 2:
             raise InputError(f"{dem_file} has several bands, but elevation is one.")
         cells["elevation"] = _above_sea_floor(regrid(dem, grid)).chunk(CHUNKS)

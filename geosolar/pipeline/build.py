@@ -34,6 +34,9 @@ def atlas(
     regions: File | gpd.GeoDataFrame | None = None,
     resolution: float | None = None,
     layers: str | Sequence[str] | None = None,
+    zones: int | Mapping[str, Any] | None = None,
+    model: str | None = None,
+    kriging: str | Mapping[str, Any] | None = None,
     output: File | None = None,
     overwrite: bool = False,
     **keys: Any,
@@ -41,7 +44,7 @@ def atlas(
     """The layers of a solar atlas, with its report as JSON in the attribute ``report``.
 
     ``recipe`` is ``"algeria"`` or an atlas.toml. The other arguments override it or stand in for
-    it, as does any other key of a recipe: ``zones={"count": 4}``. With ``output``, the atlas
+    it, as does any other key of a recipe: ``pv={"tilt": 20}``. With ``output``, the atlas
     folder is written and the layers are read lazily from it; without, they are held in memory.
     """
     given = {
@@ -53,11 +56,18 @@ def atlas(
     held = {
         key: value for key, value in given.items() if not isinstance(value, File | Sequence | None)
     }
-    options = {key: value for key, value in given.items() if key not in held}
+    options: dict[str, Any] = {key: value for key, value in given.items() if key not in held}
     if options.get("irradiance") is not None:
         options["irradiance"] = str(irradiance)
     settings = Recipe.checked({}) if recipe is None else load_recipe(recipe)
-    settings = settings.overridden({**options, "resolution": resolution, "layers": layers, **keys})
+    options |= {
+        "resolution": resolution,
+        "layers": layers,
+        "zones": zones if isinstance(zones, Mapping) else {"count": zones},
+        "kriging": kriging if isinstance(kriging, Mapping) else {"method": kriging},
+        "irradiation": {"model": model},
+    }
+    settings = settings.overridden(options).overridden(keys)
     inputs = [*([] if recipe is None else [find_recipe(recipe)]), *settings.files()]
     parameters = settings.model_dump()
     record = provenance(inputs, parameters)
@@ -138,10 +148,8 @@ def _describe_grid(layers: xr.Dataset) -> Mapping[str, Any]:
 
 
 def _credits(recipe: Recipe, sources: Sources) -> list[str]:
-    named = {"Sunshine": recipe.stations, "Irradiance": filter(None, [recipe.irradiance])}
-    own = [
-        f"{role}: {Path(file).name}" for role, files in named.items() for file in list(files)[:1]
-    ]
+    named = {"Sunshine": next(iter(recipe.stations), None), "Irradiance": recipe.irradiance}
+    own = [f"{role}: {Path(file).name}" for role, file in named.items() if file]
     credits = list(recipe.sources or own)
     if sources.stations is not None and recipe.irradiation.model in (
         "auto",

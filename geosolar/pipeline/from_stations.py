@@ -92,7 +92,7 @@ def fit_network(stations: xr.Dataset, area: Area, recipe: Recipe) -> Network:
         )
     if conversion.name in ("garg", "hussain"):
         warn(
-            f"The {conversion.name} model was fitted in India, and reads 15–19% high in the "
+            f"The {conversion.name} model was fitted in India, and reads far too high in the "
             "Netherlands. Check it against a pyranometer before relying on it."
         )
     return Network(stations, usable, places, fit, climate, conversion, scores)

@@ -47,6 +47,11 @@ class Recipe(Settings):
         description="A GHI grid, in place of or merged with the stations.",
         examples=["ghi.zarr"],
     )
+    units: str | None = Field(None, description="Its unit, if it states none.", examples=["W/m2"])
+    tz: str | None = Field(None, description="The zone of its times, if not UTC.", examples=["UTC"])
+    stamp: str | None = Field(
+        None, description="What its times mark: start, end or instant.", examples=["start"]
+    )
     resolution: float | None = Field(
         None,
         description="Cell size in degrees; by default 0.05, or that of the irradiance grid.",

@@ -31,6 +31,8 @@ _UNSEEN_HEIGHT_M = 300
 @dataclass(frozen=True)
 class Sources:
     area: Area
+    # The elevation of the cells that stations can speak for; a grid may cover more.
+    reached: xr.DataArray
     regions: gpd.GeoDataFrame
     stations: xr.Dataset | None
     temperatures: xr.Dataset | None
@@ -70,9 +72,10 @@ def open_sources(recipe: Recipe, held: Mapping[str, Any]) -> Sources:
         grid if grid is not None else areas.grid_over(boundary, recipe.resolution),
         recipe.elevation,
     )
-    if stations is not None and not gridded:
-        area = _blank_out_of_reach(area, usable, recipe.kriging.reach_km)
-        _warn_of_unseen_heights(area, usable)
+    reached = area
+    if stations is not None:
+        reached = _blank_out_of_reach(area, usable, recipe.kriging.reach_km)
+        _warn_of_unseen_heights(reached, usable)
     temperatures = stations
     if recipe.temperature_stations is not None:
         temperatures = read_stations(
@@ -82,7 +85,12 @@ def open_sources(recipe: Recipe, held: Mapping[str, Any]) -> Sources:
             temperatures = near_boundary(temperatures, boundary, recipe.kriging.margin_km)
     regions = _shapes(held.get("regions", recipe.regions))
     return Sources(
-        area, outlines if regions is None else regions, stations, temperatures, irradiance
+        area if gridded else reached,
+        reached.elevation,
+        outlines if regions is None else regions,
+        stations,
+        temperatures,
+        irradiance,
     )
 
 
@@ -109,8 +117,11 @@ def _stations(recipe: Recipe, held: xr.Dataset | xr.DataArray | None) -> xr.Data
 def _irradiance(recipe: Recipe, held: xr.Dataset | xr.DataArray | None) -> xr.Dataset | None:
     if held is None and recipe.irradiance is None:
         return None
+    described = recipe.model_dump(include={"tz", "stamp", "units"})
     with about(recipe.irradiance or "irradiance"):
-        cube = as_cube(read(str(recipe.irradiance)) if held is None else held, needs=("ghi",))
+        cube = as_cube(
+            read(str(recipe.irradiance), **described) if held is None else held, needs=("ghi",)
+        )
         if not is_grid(cube) or cube["ghi"].ndim != 3:
             raise InputError(
                 "An atlas needs a grid of GHI by month or in time. For sites, use 'geosolar pv'."

@@ -27,6 +27,7 @@ from geosolar.pipeline.sources import Sources
 from geosolar.radiation.period_totals import monthly_climatology
 from geosolar.sizing.layers import LAYERS as SIZING_LAYERS
 from geosolar.sizing.layers import sizing_layers
+from geosolar.stations.selection import COAST_KM
 from geosolar.stations.sunshine import krige
 from geosolar.stations.zones import find_zones
 
@@ -112,6 +113,10 @@ class Stages:
         }
         self.report["methods"]["PV yield"] = _describe_system(self.report["pv"])
 
+    def _label_if_simulated(self, source: xr.Dataset) -> None:
+        if "simulated" in source.attrs:
+            self.layers.attrs["simulated"] = self.report["simulated"] = source.attrs["simulated"]
+
     def _site(self) -> xr.Dataset:
         """Elevation, and air temperature where a raster or the stations give it."""
         area, raster = self.sources.area, self.recipe.pv.temperature
@@ -129,15 +134,16 @@ class Stages:
         area = self.sources.area
         network = from_stations.fit_network(self.sources.stations, area, self.recipe)
         self.report |= station_report.describe_stations(network, self.recipe)
+        self._label_if_simulated(self.sources.stations)
         self.stations = station_report.station_points(network, area.boundary.envelope.centroid.x)
-        kriged = self._keep("Kriging sunshine", krige(network.fit.field, site["elevation"]))
+        kriged = self._keep("Kriging sunshine", krige(network.fit.field, self.sources.reached))
         diffuse = self.recipe.irradiation.diffuse
         self._add(
             "Deriving irradiation",
             from_stations.sunshine_and_irradiation(network, kriged, site, area, diffuse),
         )
         if self._needs("zones"):
-            inside = network.places[network.usable["km_outside"].values <= 30]
+            inside = network.places[network.usable["km_outside"].values <= COAST_KM]
             profiles = network.fit.field.predict(inside)[0].T
             zoning = find_zones(
                 kriged["mean"], self.layers["sunshine_monthly"], profiles, self.recipe.zones.count
@@ -178,8 +184,7 @@ class Stages:
             self.report["methods"]["Irradiation"] = "From the given grid of irradiance."
         else:
             return None
-        if "simulated" in cube.attrs:
-            self.layers.attrs["simulated"] = self.report["simulated"] = cube.attrs["simulated"]
+        self._label_if_simulated(cube)
         inside = site["elevation"].notnull().compute()
         cube = cube.drop_vars("spatial_ref").assign(ghi=cube["ghi"].where(inside))
         if "temp_air" in cube and self.recipe.pv.temperature is None:

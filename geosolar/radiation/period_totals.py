@@ -45,8 +45,11 @@ def totals(
     ``dni_irradiation`` and so on for the others, and ``energy`` in kWh per kWp for ``power``.
     ``coverage`` is the share of the period's clear-sky energy that was observed. A period with
     gaps is scaled up by it, and is NaN below ``min_coverage``: 0.5 for hours, else 0.7.
+    The period ``climatology`` gives twelve monthly means over all years, in kWh/m² a day.
     """
-    period = choose(period, {name: name for name in MIN_COVERAGE}, "period")
+    period = choose(period, {name: name for name in (*MIN_COVERAGE, "climatology")}, "period")
+    if period == "climatology":
+        return monthly_climatology(cube, min_coverage=min_coverage)
     least = _least_coverage(period, min_coverage)
     cube, names = _series(cube, period)
     if period == "hour":
@@ -65,7 +68,8 @@ def totals(
     for name in (name for name in names if name in LIGHT):
         total, scale, unit = f"{name}_irradiation".removeprefix("ghi_"), 1e-3, "kWh m-2"
         if name == "power":
-            total, scale, unit = "energy", 1.0, "kWh kWp-1"
+            per_kwp = units.is_per_kwp(cube[name].attrs.get("units", ""))
+            total, scale, unit = "energy", 1.0, "kWh kWp-1" if per_kwp else "kWh"
         result[total] = result[name] * (hours * scale).astype(np.float32)
         result[total].attrs = {"units": unit, "cell_methods": "time: sum"}
     return result.assign_attrs(period=period)

@@ -11,7 +11,7 @@ from geosolar.core.blocks import Output, chunk_pixels, map_pixels
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, check_range, choose, warn
 from geosolar.core.grid import latlon, spatial_chunks, spatial_dims
-from geosolar.core.time import DAY, HOUR, MONTHS, SECOND, interval_seconds, is_interval
+from geosolar.core.time import DAY, HOUR, SECOND, interval_seconds, is_interval
 from geosolar.core.units import DAY_SECONDS, IRRADIANCE, IRRADIANCE_NAMES, WATTS_PER_DAILY_KWH
 from geosolar.radiation.atmosphere import elevation_of
 from geosolar.radiation.clear_sky import COMPONENTS
@@ -139,8 +139,6 @@ def _calendar(cube: xr.Dataset, step: str, years: int) -> Calendar:
     check_range("The number of years", years, 1, MAX_YEARS)
     if step == "month":
         months = cube["month"].values
-        if not np.isin(months, MONTHS).all() or np.unique(months).size < months.size:
-            raise InputError("The months must be numbered from 1 to 12, each at most once.")
         if months.size == 12:
             return Calendar.typical(years)
         warn(f"The input has {months.size} of 12 months, and so has the result.")

@@ -82,9 +82,15 @@ def pair_up(
         )
     labels = {"simulated": "; ".join(map(str, simulated.values()))} if simulated else {}
     return {
-        period: _in_score_units(pair, period, name).assign_attrs(variable=name, **labels)
+        period: _in_score_units(pair, period, name, _per_kwp(estimate)).assign_attrs(
+            variable=name, **labels
+        )
         for period, pair in pairs.items()
     }
+
+
+def _per_kwp(cube: xr.Dataset) -> bool:
+    return "power" in cube and units.is_per_kwp(cube["power"].attrs.get("units", ""))
 
 
 def _variable(estimate: xr.Dataset, measured: xr.Dataset, asked: str | None) -> str:
@@ -98,6 +104,11 @@ def _variable(estimate: xr.Dataset, measured: xr.Dataset, asked: str | None) -> 
             for cube in (estimate, measured):
                 if extra := set(cube[name].dims) - {"time", "month", "site", "y", "x"}:
                     raise InputError(f"'{name}' also varies along '{extra.pop()}'. Select one.")
+            if name == "power" and _per_kwp(estimate) != _per_kwp(measured):
+                raise InputError(
+                    "One 'power' is in kW for each kWp and the other in kW. Divide the logger's by "
+                    "the array's kWp, and head its column 'power (kW/kWp)'."
+                )
             return name
     first, second = (", ".join(names) or "no series of irradiance or power" for names in held)
     raise InputError(
@@ -201,9 +212,10 @@ def _by_period(estimate: xr.Dataset, measured: xr.Dataset, name: str) -> Pairs:
     return pairs
 
 
-def _in_score_units(pair: xr.Dataset, period: str, name: str) -> xr.Dataset:
+def _in_score_units(pair: xr.Dataset, period: str, name: str, per_kwp: bool) -> xr.Dataset:
     if name == "power":
-        scale, unit = (1.0, "kW kWp-1") if period == "hour" else (24.0, "kWh kWp-1 day-1")
+        size = " kWp-1" * per_kwp
+        scale, unit = (1.0, f"kW{size}") if period == "hour" else (24.0, f"kWh{size} day-1")
     elif period == "hour":
         scale, unit = 1.0, units.IRRADIANCE
     else:

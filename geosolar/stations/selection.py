@@ -15,7 +15,7 @@ MIN_MONTHS = 6
 # Refraction, and rounding to tenths, can put sunshine a little past the geometric day.
 DAY_LENGTH_SLACK_HOURS = 0.3
 # Generalised coastlines miss ports and islets by up to this much.
-_COAST_KM = 30
+COAST_KM = 30
 
 
 def station_label(stations: xr.Dataset, index: int | np.integer) -> str:
@@ -28,7 +28,7 @@ def near_boundary(stations: xr.Dataset, boundary: shapely.Geometry, margin_km: f
     lat, lon = stations["lat"].values, stations["lon"].values
     distance = km_outside(boundary, lat, lon)
     _check_orientation(stations, boundary, distance, margin_km)
-    near = distance <= max(margin_km, _COAST_KM)
+    near = distance <= max(margin_km, COAST_KM)
     if not near.all():
         far = listed(station_label(stations, index) for index in np.flatnonzero(~near))
         # In a table of the world, naming the foreign stations would tell nothing.
@@ -44,7 +44,7 @@ def _check_orientation(
     stations: xr.Dataset, boundary: shapely.Geometry, distance: NDArray, margin_km: float
 ) -> None:
     lat, lon = stations["lat"].values, stations["lon"].values
-    inside = distance <= _COAST_KM
+    inside = distance <= COAST_KM
     readings = {
         "latitude and longitude seem swapped. Swap the two columns' names": (lon, lat),
         "the longitude seems to have the wrong sign. West is negative, or written 1.33 W": (
@@ -58,7 +58,7 @@ def _check_orientation(
     }
     would_fit = {
         cause: (np.abs(north) <= 90)
-        & (km_outside(boundary, np.clip(north, -90, 90), east) <= _COAST_KM)
+        & (km_outside(boundary, np.clip(north, -90, 90), east) <= COAST_KM)
         for cause, (north, east) in readings.items()
     }
     for cause, fits in would_fit.items():

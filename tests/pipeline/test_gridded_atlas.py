@@ -66,3 +66,20 @@ def test_a_grid_elsewhere_is_refused(algeria):
             boundary=algeria.boundary,
             resolution=1,
         )
+
+
+@pytest.mark.filterwarnings("ignore::geosolar.GeosolarWarning")
+def test_sunshine_stops_at_the_stations_reach_but_the_grid_does_not():
+    grid = regular_grid((-32, 27, -20, 29), 1)
+    ghi = (np.full((12, 1, 1), 4.0) * np.ones((2, 12))).astype("float32")
+    cube = grid.assign(ghi=(("month", "y", "x"), ghi))
+    atlas = geosolar.atlas(
+        stations="examples/simulated_stations.csv",
+        irradiance=cube,
+        kriging={"reach_km": 300},
+        layers="ghi,sunshine,zones",
+        zones=2,
+    )
+    assert atlas.ghi.notnull().all()
+    assert atlas.sunshine.sel(y=27.5, x=[-30.5, -20.5]).notnull().values.tolist() == [True, False]
+    assert atlas.attrs["simulated"] == "invented stations"

@@ -111,3 +111,15 @@ def test_command_scores_each_of_several_sites(cli, tmp_path):
     assert done.status == 0, done.err
     days = pd.read_csv(tmp_path / "s.csv").query("period == 'day'")
     assert days[["site", "count"]].values.tolist() == [["all", 6], ["a", 3], ["b", 3]]
+
+
+def test_a_loggers_kw_is_not_scored_against_kw_per_kwp(tmp_path):
+    power = geosolar.pv(geosolar.clearsky(lat=32.4, lon=3.8, start="2024-06-01", end="2024-06-05"))
+    logged = power.assign(power=(1.2 * power.power).assign_attrs(units="kW"))
+    with pytest.raises(geosolar.InputError, match="kW/kWp"):
+        geosolar.validate(power, logged)
+    assert geosolar.totals(logged).energy.attrs["units"] == "kWh"
+    table = power.power[:, 0].to_series().rename("power (kW/kWp)")
+    table.to_csv(tmp_path / "logger.csv")
+    measured = geosolar.read(tmp_path / "logger.csv", lat=32.4, lon=3.8, tz="UTC", stamp="start")
+    assert abs(geosolar.validate(power, measured).nbias).max() < 1e-6
