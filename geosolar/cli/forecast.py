@@ -191,13 +191,13 @@ def _check_options(
 
 def _read_cloud(path: str, cube: "xr.Dataset", told: dict[str, Any]) -> "xr.Dataset":
     """A file that does not say where it is lies at the input, and keeps the input's clock."""
-    from geosolar.forecasting.record import centre_of
+    from geosolar.core.grid import middle_of
     from geosolar.io.reading import read
 
     try:
         return read(path)
     except InputError:
-        lat, lon = centre_of(cube)
+        lat, lon = middle_of(cube)
         return read(path, lat=lat, lon=lon, **told)
 
 

@@ -171,7 +171,7 @@ def latlon(data: xr.Dataset | xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]
     )
 
 
-def centre_of(cube: xr.Dataset) -> tuple[float, float]:
+def middle_of(cube: xr.Dataset) -> tuple[float, float]:
     """The latitude and longitude of the middle cell or site."""
     lat, lon = latlon(cube)
     middle = tuple(size // 2 for size in lat.shape)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from geosolar.core.cube import as_cube
 from geosolar.core.errors import InputError, choose, warn
-from geosolar.core.grid import centre_of
+from geosolar.core.grid import middle_of
 from geosolar.core.time import HOUR, SECOND, is_interval, parse_utc
 from geosolar.forecasting import autoregressive, baselines
 from geosolar.forecasting.bands import fit_bands
@@ -145,7 +145,7 @@ def _fit(name: str, history: History) -> xr.Dataset:
     stored = method.fit(history)
     if not method.own_quantiles:
         stored = stored.assign(fit_bands(method, stored, history))
-    lat, lon = centre_of(record.cube)
+    lat, lon = middle_of(record.cube)
     return stored.assign_attrs(
         geosolar_model=MODEL_KIND,
         forecast_model=name,

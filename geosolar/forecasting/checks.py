@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geosolar.core.errors import InputError, warn
-from geosolar.core.grid import centre_of, great_circle_km, is_grid
+from geosolar.core.grid import great_circle_km, is_grid, middle_of
 from geosolar.core.time import DAY, HOUR, SECOND, parse_utc
 from geosolar.forecasting.method import History, by_pixel
 from geosolar.forecasting.record import Record, same_place
@@ -75,7 +75,7 @@ def check_reuse(
         )
     if attrs.get("uses_map") and not is_grid(record.cube):
         raise InputError("The model was fitted on a map, but the input is sites. Fit a new model.")
-    away = float(great_circle_km(*centre_of(record.cube), attrs["fitted_lat"], attrs["fitted_lon"]))
+    away = float(great_circle_km(*middle_of(record.cube), attrs["fitted_lat"], attrs["fitted_lon"]))
     if away > _FAR_KM:
         warn(f"The model was fitted {away:,.0f} km from here; its quantiles may not hold.")
 
