@@ -15,7 +15,6 @@ from geosolar.core.time import mid_times, month_of
 from geosolar.pipeline.area import Area
 from geosolar.pipeline.from_stations import Network
 from geosolar.stations.gaps import fill_months
-from geosolar.stations.places import Places
 from geosolar.stations.pooled import PooledField
 from geosolar.stations.selection import MIN_STATIONS
 from geosolar.stations.sunshine import krige
@@ -40,7 +39,7 @@ def station_correction(
     ground = network.conversion.clearness(network.fraction, climate) * climate.extraterrestrial
     if "ghi" in network.usable:
         ground = np.where(network.usable["ghi"].notnull(), network.usable["ghi"], ground)
-    gridded = _at_stations(monthly_ghi, places)
+    gridded = at_sites(monthly_ghi, places.lat, places.lon).transpose("month", "site").values
     bright = (ground > _LEAST_GHI) & (gridded > _LEAST_GHI)
     ratios = np.log(np.where(bright, ground, np.nan) / gridded).T
     usable = bright.any(axis=0) & (network.fit.weights > 0.5)
@@ -69,16 +68,6 @@ def station_correction(
     # Neighbouring stations share the error of turning sunshine into GHI, so kriging cannot see it.
     std = np.hypot(kriged["std"], np.float32(network.conversion.relative_error))
     return Correction(xr.Dataset({"factor": factor, "std": std}), report)
-
-
-def _at_stations(monthly: xr.DataArray, places: Places) -> NDArray:
-    """By (month, station). One on the coast, whose own cell is blank, takes the cells around it."""
-    cell = max(np.abs(np.diff(monthly[dim].values[:2])).max(initial=0) for dim in ("y", "x"))
-    north, east = cell * np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
-    sampled = at_sites(monthly, (places.lat + north).ravel(), (places.lon + east).ravel())
-    values = sampled.transpose("month", "site").values.reshape(monthly.sizes["month"], 9, -1)
-    around = xr.DataArray(values, dims=("month", "cell", "site"))
-    return around.isel(cell=4).fillna(around.mean("cell")).values
 
 
 def _scale(ghi: NDArray, factor: NDArray, month: NDArray) -> NDArray:

@@ -29,6 +29,8 @@ _LONGEST_VISIBLE_MICRONS = 1.0
 _LAST_VISIBLE_ABI_BAND = 3
 # Of ABI's flags, 2 (out of range) stays: it marks saturated cloud, and dropping that biases GHI.
 _WORST_USABLE_DQF = 2
+# ABI's ``t`` defaults to -999 seconds from its epoch, and no fill value says so.
+_UNSET_ABI_TIME = np.datetime64("2000-01-01T12:00:00") - np.timedelta64(999, "s")
 # The imagers before ABI do not record their station. These are their years of service there.
 _GOES_STATIONS = {
     "G-11": (-135.0, "2006-07", "2011-12"),
@@ -211,8 +213,6 @@ def _placed(data: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
         ),
         None,
     )
-    if not all(dim in data.coords for dim in values.dims if dim not in ("time", "band")):
-        mapping = None  # Without axes, only the latitudes and longitudes can place it.
     position = ("lat", "lon", "latitude", "longitude", "elevation", "altitude")
     bounds = ("time_end", "time_bnds", "time_bounds") if "time" in values.dims else ()
     wanted = (*values.dims, *position, *bounds, "site", "linke_turbidity", mapping)
@@ -245,7 +245,9 @@ def _moment(data: xr.Dataset) -> np.datetime64:
     """ABI's ``t`` is the middle of the scan."""
     for name in ("time", "t"):
         if name in data.variables and data[name].size == 1 and data[name].dtype.kind == "M":
-            return data[name].values.ravel()[0].astype("datetime64[s]").astype("datetime64[ns]")
+            moment = data[name].values.ravel()[0].astype("datetime64[s]")
+            if moment != _UNSET_ABI_TIME and not np.isnat(moment):
+                return moment.astype("datetime64[ns]")
     raise InputError(
         "The image has no time. Give it a 'time' coordinate, or a name like vis_20240621_1200."
     )

@@ -146,7 +146,7 @@ def _estimates(
 
 
 def _tile_estimates(
-    slots: NDArray, days: NDArray, shape: tuple[int, ...], band: float, *blocks: NDArray
+    slots: NDArray, days: NDArray, shape: tuple[int, ...], band: np.float32, *blocks: NDArray
 ) -> NDArray:
     frames = [frame.ravel() for block in blocks for frame in block]
     estimates = np.zeros(shape, np.uint16)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from geosolar.core.errors import InputError
 from geosolar.core.grid import EARTH_RADIUS_KM, great_circle_km, latlon, regular_grid
-from geosolar.core.outline import central_longitude
+from geosolar.core.outline import central_longitude, near_longitude
 from geosolar.core.regrid import Locator
 from geosolar.satellite.geometry import VISIBLE_COSINE, view_cosine
 
@@ -74,7 +74,6 @@ def covering_grid(
         resolution = float(f"{np.degrees(km / EARTH_RADIUS_KM):.1g}")
     if bounds is None:
         lon, lat = lon[np.isfinite(lat)], lat[np.isfinite(lat)]
-        centre = (central_longitude(lon, lon) + 180) % 360 - 180
-        lon = centre + (lon - centre + 180) % 360 - 180
+        lon = near_longitude(lon, float(near_longitude(central_longitude(lon, lon), 0)))
         bounds = (lon.min(), lat.min(), lon.max(), lat.max())
     return regular_grid(bounds, resolution)

@@ -65,10 +65,11 @@ def decode(
     ``earlier`` and ``later`` are the block's own pixels in the frames around it.
     """
     shape = (len(frames), pixels.shape[0], pixels.shape[2])
-    results = np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(shape, np.uint8)
+    ghi, index = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    flags = np.empty(shape, np.uint8)
     night = are_night(pixels, frames)
-    for values, constant in zip(results, (0, np.nan, NIGHT), strict=True):
-        values[night] = constant
+    ghi[night], index[night], flags[night] = 0, np.nan, NIGHT
+    results = ghi, index, flags
     lit = np.flatnonzero(~night)
     arrays = map(np.ascontiguousarray, (codes, earlier, later, pixels, frames, lit))
     # Ground darker than its reference, by more than noise explains, lies in a cloud's shadow.

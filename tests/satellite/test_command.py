@@ -60,7 +60,16 @@ def abi_file(path, time, band=2):
         },
     )
     packing = {"dtype": "i2", "scale_factor": 0.5, "add_offset": -20.0, "_FillValue": 4095}
-    data.to_netcdf(path, encoding={"Rad": packing})
+    encoding = {"Rad": packing, "t": {"units": "seconds since 2000-01-01 12:00:00", "dtype": "f8"}}
+    for axis, step in (("x", 56e-6), ("y", -56e-6)):
+        scale, offset = np.float32([step, -2712 * step + step / 2])
+        encoding[axis] = {
+            "dtype": "i2",
+            "scale_factor": scale,
+            "add_offset": offset,
+            "_FillValue": -1,
+        }
+    data.to_netcdf(path, encoding=encoding)
     return path
 
 
@@ -74,9 +83,10 @@ def test_abi_is_calibrated_masked_and_placed(tmp_path):
     ):
         abi_file(tmp_path / f"{name}.nc", f"2021-05-25T{time}", band)
     (tmp_path / "f.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:900])
+    abi_file(tmp_path / "g.nc", "2000-01-01T11:43:21")  # The guide's default of -999 seconds.
     found = read_images(tmp_path)
     assert found.sizes["time"] == 2 and found.attrs["satellite_lon"] == -75.2
-    assert sorted(line[:4] for line in found.attrs["skipped"]) == ["c.nc", "d.nc", "e.nc", "f.nc"]
+    assert sorted(line[:4] for line in found.attrs["skipped"]) == [f"{n}.nc" for n in "cdefg"]
     np.testing.assert_allclose(found["signal"][0, 1, :5], [0.2, 0.2, 0.2, np.nan, np.nan])
     lat, lon = latlon(found)
     assert (lat.values[0, 0], lon.values[0, 0]) == pytest.approx((33.846162, -84.690932), abs=1e-4)

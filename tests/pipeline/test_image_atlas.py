@@ -1,0 +1,53 @@
+"""Atlases from a simulated month of images, whose true GHI is known by construction."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import geosolar
+from geosolar.satellite.simulation import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::geosolar.GeosolarWarning")
+
+
+@pytest.fixture(scope="module")
+def scene():
+    return simulate(days=31, step_minutes=60, resolution=1).compute()
+
+
+@pytest.fixture
+def recipe(scene, algeria, tmp_path):
+    geosolar.write(scene[["signal"]], tmp_path / "scene.zarr")
+    path = tmp_path / "atlas.toml"
+    path.write_text(
+        f"boundary = '{algeria.boundary}'\nresolution = 1\n[images]\npaths = 'scene.zarr'\n"
+    )
+    return path
+
+
+def test_images_alone_give_their_month(cli, scene, recipe, tmp_path):
+    assert cli("atlas", recipe, "--layers", "ghi,elevation", "-o", tmp_path / "out").status == 0
+    atlas = xr.open_zarr(tmp_path / "out" / "atlas.zarr")
+    assert "ghi" not in atlas and "simulated" in atlas.attrs
+    assert atlas.ghi_monthly.dropna("month", how="all").month.values.tolist() == [3]
+    truth = 24 / 1000 * scene.ghi_true.mean("time").interp(x=atlas.x, y=atlas.y)
+    ratio = (atlas.ghi_monthly.sel(month=3) / truth).values
+    assert np.isfinite(ratio).sum() > 200
+    assert np.nanmax(abs(ratio - 1)) < 0.05
+    assert json.loads((tmp_path / "out" / "report.json").read_text())["images"]["frames"] == 744
+
+
+def test_stations_pull_the_images_to_their_level(algeria, recipe):
+    layers = "ghi,ghi_std,elevation"
+    merged = geosolar.atlas(recipe, stations=algeria.stations, layers=layers).sel(month=3)
+    alone = geosolar.atlas("algeria", resolution=1, layers=layers).sel(month=3)
+    # The images alone are 3% brighter than the stations.
+    assert float((merged.ghi_monthly / alone.ghi_monthly).mean()) == pytest.approx(1, abs=0.01)
+    report = json.loads(merged.report)["merging"]
+    assert report["stations"] == 42  # Every sound one, on the coast too.
+    assert report["relative_rmse_after_leave_one_out"] < 0.7 * report["relative_rmse_before"]
+    # Images add nothing to what is known at a station, where sunshine's own error remains.
+    surest = [float((part.ghi_std_monthly / part.ghi_monthly).min()) for part in (merged, alone)]
+    assert surest[0] > 0.85 * surest[1]
