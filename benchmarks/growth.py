@@ -42,6 +42,18 @@ ALGERIA = load_recipe("algeria")
 # named after their job, and feed later ones.
 JOBS: dict[str, tuple[str, bool, Job]] = {
     "atlas": ("Algeria at 0.05°, every layer", False, lambda scale, at: _atlas(scale)),
+    "irradiation": (
+        "Algeria at 0.1°, from stations to GHI",
+        False,
+        lambda scale, at: (
+            "atlas",
+            "algeria",
+            "--resolution",
+            _finer(0.1, scale),
+            "--layers",
+            STATION_LAYERS,
+        ),
+    ),
     "kriging": (
         "500 stations, Algeria at 0.05°",
         False,
@@ -88,9 +100,9 @@ JOBS: dict[str, tuple[str, bool, Job]] = {
         ),
     ),
     "size.zarr": (
-        "the atlas's monthly means",
+        "those monthly means at 0.1°",
         True,
-        lambda scale, at: ("size", at / "atlas", "--daily-load-kwh", 2),
+        lambda scale, at: ("size", at / "irradiation", "--daily-load-kwh", 2),
     ),
 }
 

@@ -104,7 +104,7 @@ def _compose(
     shown = made[[name for name in made.data_vars if str(name).removesuffix("_monthly") in wanted]]
     # Part of a year has no yield in a year, and so no energy or rank to screen for.
     screened = "eligible" in wanted and "pvout" in made
-    regions = region_statistics(made if screened else shown, sources.regions, recipe.name_column)
+    regions = region_statistics(made, sources.regions, recipe.name_column)
     report: dict[str, Any] = {**stages.report, "grid": _describe_grid(made)}
     screening = None
     if screened:

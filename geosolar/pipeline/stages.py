@@ -215,6 +215,8 @@ class Stages:
                 "The irradiance has no month of values inside the boundary. Check that the two "
                 "overlap."
             )
+        if network is not None and "ghi" not in self.layers:
+            warn("For a whole year from the stations alone, leave the images or the grid out.")
         if correction is not None:
             attrs = monthly.attrs | {
                 "long_name": "Standard deviation of global horizontal irradiation"

@@ -1,5 +1,6 @@
 """Area-weighted statistics of an atlas's layers in any polygons."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,9 +59,14 @@ def region_statistics(
             values = layers.values_of(atlas[name].sel(month=month)).ravel()
             means = [_mean(*_known(values[cells], weights)) for cells, weights in pixels]
             columns[layers.monthly_column(name, int(month))] = means
+    scores = columns.get(f"{resource}_mean", covered)
+    months = [means for name, means in columns.items() if re.fullmatch(r"ghi_m\d\d", name)]
+    if months and resource == "elevation":
+        # Part of a year ranks by the months that it has.
+        scores = np.nansum(months, axis=0)
     table = {
         "name": names,
-        "rank": ranks(columns.get(f"{resource}_mean", covered)),
+        "rank": ranks(scores),
         "area_km2": areas,
         "covered_km2": np.minimum(covered, areas),
     }

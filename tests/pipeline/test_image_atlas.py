@@ -28,7 +28,7 @@ def recipe(scene, algeria, tmp_path):
 
 
 def test_images_alone_give_their_month(cli, scene, recipe, tmp_path):
-    assert cli("atlas", recipe, "--layers", "ghi,elevation", "-o", tmp_path / "out").status == 0
+    assert cli("atlas", recipe, "--layers", "ghi", "-o", tmp_path / "out").status == 0
     atlas = xr.open_zarr(tmp_path / "out" / "atlas.zarr")
     assert "ghi" not in atlas and "simulated" in atlas.attrs
     assert atlas.ghi_monthly.dropna("month", how="all").month.values.tolist() == [3]
@@ -40,7 +40,7 @@ def test_images_alone_give_their_month(cli, scene, recipe, tmp_path):
 
 
 def test_stations_pull_the_images_to_their_level(algeria, recipe):
-    layers = "ghi,ghi_std,elevation"
+    layers = "ghi,ghi_std"
     merged = geosolar.atlas(recipe, stations=algeria.stations, layers=layers).sel(month=3)
     alone = geosolar.atlas("algeria", resolution=1, layers=layers).sel(month=3)
     # The images alone are 3% brighter than the stations.

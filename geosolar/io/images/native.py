@@ -37,7 +37,7 @@ def scans_of(paths: Sequence[str], reader: str) -> list[Files]:
     except ImportError as error:
         raise InputError(
             f"{paths[0]} is in a satellite's own format, which needs satpy. "
-            "Install it with: pip install 'geosolar[satpy]'"
+            "Install it with: pip install satpy"
         ) from error
     if is_url(paths[0]):
         raise InputError(f"{paths[0]}: files in a satellite's own format must be downloaded first.")
