@@ -15,7 +15,7 @@ from geosolar.diagnosis.log import OWN_CLOCK
 from geosolar.io.operation_columns import NEEDED, choose_columns, unit_of
 from geosolar.io.read_options import ReadOptions
 from geosolar.io.reading import read
-from geosolar.io.series.logger import _labels, _stated_stamp, _stated_zone, read_places, read_times
+from geosolar.io.series.logger import labels, read_places, read_times, stated_stamp, stated_zone
 from geosolar.io.series.timing import utc_times
 from geosolar.io.stored import open_stored
 from geosolar.io.tables import Table, read_table
@@ -59,8 +59,8 @@ def read_operations(
         if times.name != "time":
             raise InputError("The rows are months. A diagnosis needs steps of 3 hours or less.")
         found = choose_columns(table, needed, named, headers)
-        facts: dict = {"tz": _stated_zone(table, headers), "stamp": _stated_stamp(headers)}
-        facts |= _labels(table) | _own_facts(path)
+        facts: dict = {"tz": stated_zone(table, headers), "stamp": stated_stamp(headers)}
+        facts |= labels(table) | _own_facts(path)
         tz, stamp = tz or facts.get("tz"), stamp or facts.get("stamp")
         position = _position(table, times, facts) | given
         rows = pd.DataFrame({name: _numbers(table, header) for name, header in found.items()})

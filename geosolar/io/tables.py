@@ -19,6 +19,8 @@ from geosolar.io.headers import is_unit, normalise, split_header
 _HEADER_WITHIN_ROWS = 200
 _VALUE_LETTERS = {"e", "n", "s", "w", "o", "z", "h", "am", "pm", "utc", "gmt"}
 _LOGGER_WORDS = {"ts", "rn", "avg", "smp", "tot", "min", "max", "std", "unit", "units", "unite"}
+_ELECTRICAL_UNITS = {"v", "mv", "kv", "a", "ma", "ka", "ah", "volt", "volts", "amp", "amps"}
+_LOGGER_WORDS |= _ELECTRICAL_UNITS
 _FOOTER = re.compile(
     r"(?:grand )?(?:total|totaux|sum|somme|mean|average|moyenne|count|m(?:in|ax)(?:imum)?)\W*$"
     r"|(?:sources?|notes?|remarques?)\s*:"
@@ -186,6 +188,9 @@ def _is_unit_row(row: np.ndarray) -> bool:
     known = [
         is_unit(c) or c[0] + c[-1] in ("()", "[]") or normalise(c) in _LOGGER_WORDS for c in cells
     ]
+    # A lone "A" or "MA" among other text is a class or a country, in a row of data.
+    if sum(known) == 1 < len(cells) and normalise(cells[known.index(True)]) in _ELECTRICAL_UNITS:
+        return False
     return sum(known) >= len(cells) / 3 and not any(map(_is_value, cells))
 
 

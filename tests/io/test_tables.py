@@ -78,6 +78,23 @@ def test_a_guessed_code_page_is_named():
         assert table("name,x\nوهران,1\n".encode("cp1256")).frame["name"].iloc[0] == "وهران"
 
 
+@pytest.mark.parametrize("units", ["V,A", "mV,mA", "Volts,Amps"])
+def test_a_row_of_electrical_units(units):
+    found = table(f"time,voltage,current\n,{units}\n2024-01-31 10:00,12.6,-3\n")
+    assert [found.unit("voltage"), found.unit("current")] == units.split(",")
+    assert found.numbers("current").to_dict() == {3: -3}
+
+
+def test_a_header_of_electrical_symbols_under_a_title_is_no_unit_row():
+    found = table("Battery\n\ntime,V,A\n2024-01-31 10:00,12.6,-3\n")
+    assert list(found.frame) == ["time", "V", "A"]
+
+
+def test_a_first_row_of_text_with_a_letter_is_data():
+    found = table("name,class,value\nOran,A,\nAdrar,B,2\nBiskra,A,3\n")
+    assert list(found.frame["name"]) == ["Oran", "Adrar", "Biskra"]
+
+
 def test_a_header_of_time_words_under_a_title_is_no_unit_row():
     found = table("Village\n\nHeure;Puissance [kW]\n0h00;0,125\n1h00;0,25\n")
     assert found.preamble == ["Village"]

@@ -80,16 +80,16 @@ def logger_record(table: Table, date_order: str | None) -> Record:
     if month := table.find(*_PARTS["month"]):
         rows = rows[when.notna() | (table.frame[month] == "")]  # Without the rows of whole years.
     units = {name: _unit(table, column, name) for name, column in found.items()}
-    record = Record("table", rows, units, attrs=_labels(table))
+    record = Record("table", rows, units, attrs=labels(table))
     record.unused_columns = [c for c in table.frame if c not in (*found.values(), *headers)]
     if when.name == "time":
-        record.tz = _stated_zone(table, headers)
-        record.stamp = _stated_stamp(headers)
+        record.tz = stated_zone(table, headers)
+        record.stamp = stated_stamp(headers)
         record.typical = "site" not in rows and _is_typical_year(when.dropna())
     return record
 
 
-def _stated_stamp(headers: list[str]) -> str | None:
+def stated_stamp(headers: list[str]) -> str | None:
     words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-zé]+", " ".join(headers))).lower()
     if re.search(r"\b(start|begin|d[ée]but)", words):
         return "start"
@@ -159,14 +159,14 @@ def _unit_in_title(table: Table) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def _labels(table: Table) -> dict[str, str]:
+def labels(table: Table) -> dict[str, str]:
     simulated = re.search(
         r"\b(simulated|synthetic|simul[ée]e?s?)\b", " ".join(table.preamble), re.I
     )
     return {"simulated": "true"} if simulated else {}
 
 
-def _stated_zone(table: Table, headers: list[str]) -> str | None:
+def stated_zone(table: Table, headers: list[str]) -> str | None:
     stated = [f"{header} {table.unit(header) or ''}" for header in headers]
     stated += [line for line in table.preamble if re.search("time ?zone|fuseau", line, re.I)]
     for text in stated:
@@ -335,4 +335,4 @@ def _wide_record(table: Table, months: Mapping[int, str]) -> Record:
     if dated:
         rows["time"] = pd.to_datetime(rows[["year", "month"]].assign(day=1))
     rows = rows.set_index("line").drop(columns=["year", "month"] if dated else "year")
-    return Record("table of months", rows, units, unnamed=unnamed, attrs=_labels(table))
+    return Record("table of months", rows, units, unnamed=unnamed, attrs=labels(table))
