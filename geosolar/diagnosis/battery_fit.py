@@ -31,6 +31,8 @@ _USUAL, _SPREAD, _LOW, _HIGH = np.array(
     ]
 ).T.copy()
 _ZONE = 1
+# In capacities an hour: a battery that takes less at a gassing voltage is full.
+_TAIL_RATE = 0.01
 _RESTING_SHARE = 0.15
 # The terms of Tremblay's battery, of one without polarisation, and of both together. A term that
 # a record does not need only blurs the resistance, so it must earn this much of log-likelihood.
@@ -63,7 +65,9 @@ class BatteryFit:
 
 
 @njit(nogil=True, cache=True)
-def _follow(current: NDArray, hours: float, guess: float, variables: NDArray) -> NDArray:
+def _follow(
+    current: NDArray, floats: NDArray, hours: float, guess: float, variables: NDArray
+) -> NDArray:
     """Count the charge. Rows: the model's terms, the surplus, and how unsettled the zone is."""
     log_capacity, depth, efficiency, zero, log_rate, phase, blur = variables
     capacity, rows, zone = guess * np.exp(log_capacity), np.zeros((8, current.size)), 0.0
@@ -73,6 +77,7 @@ def _follow(current: NDArray, hours: float, guess: float, variables: NDArray) ->
     # Gauss's two points give a mean over the step.
     apart = np.sqrt(blur / 12)
     for at in range(current.size):
+        depth = 0.0 if floats[at] else depth
         amperes = 0.0 if np.isnan(current[at]) else current[at] - zero * capacity / 100
         change = -amperes * hours / capacity * (efficiency if amperes > 0 else 1.0)
         for moment in (phase - apart, phase + apart):
@@ -93,11 +98,15 @@ def _follow(current: NDArray, hours: float, guess: float, variables: NDArray) ->
 
 
 class _Search:
-    def __init__(self, log: Log, windows: NDArray, capacity_ah: float | None) -> None:
+    def __init__(
+        self, log: Log, may_gas: NDArray, windows: NDArray, capacity_ah: float | None
+    ) -> None:
         voltage, current = log.series["voltage"], log.series["current"]
         self.voltage, self.current, self.windows = voltage, current, windows
         self.hours = log.step_hours
         self.guess = capacity_ah or 2 * _least_capacity(current, self.hours)
+        # As in a battery monitor, a high voltage at a trickle of current restarts the count.
+        self.floats = may_gas & (np.abs(current) < _TAIL_RATE * self.guess)
         # An aged battery holds less than its label says, so a given capacity is a strong hint.
         self.spread = np.r_[0.05 if capacity_ah else _SPREAD[0], _SPREAD[1:]]
         self.usual = np.r_[0.0 if capacity_ah else _USUAL[0], _USUAL[1:]]
@@ -107,7 +116,7 @@ class _Search:
         self.least_noise = 2e-4 * float(np.nanmedian(voltage))
 
     def follow(self, variables: NDArray, size: int | None = None) -> NDArray:
-        return _follow(self.current[:size], self.hours, self.guess, variables)
+        return _follow(self.current[:size], self.floats, self.hours, self.guess, variables)
 
     def regression(self, weight: NDArray, stretches: NDArray) -> Regression:
         series = (self.voltage, self.current, self.windows, stretches)
@@ -115,7 +124,7 @@ class _Search:
 
     def is_full(self, rows: NDArray) -> NDArray[np.bool_]:
         """Where gassing and the controller shape the voltage, with a step's margin."""
-        full = rows[6] > 0
+        full = (rows[6] > 0) | self.floats | np.roll(self.floats, -1)
         return full | np.roll(full, 1) | (np.roll(full, -1) & (rows[2] < 0.03))
 
     def weigh(self, best: _Candidate, usable: NDArray, stretches: NDArray) -> tuple[NDArray, float]:
@@ -157,7 +166,7 @@ def fit_battery(
     log: Log, usable: NDArray, may_gas: NDArray, windows: NDArray, capacity_ah: float | None
 ) -> BatteryFit:
     """Each of the ``windows`` has its own level of voltage, which takes up any drift."""
-    search = _Search(log, windows, capacity_ah)
+    search = _Search(log, may_gas, windows, capacity_ah)
     # Until the count of charge is right, only the voltage can tell when the battery is full.
     safe = usable & ~(may_gas | np.roll(may_gas, 1))
     safe = safe if safe.sum() > 0.3 * usable.sum() else usable

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from geosolar.diagnosis.healthy import Expectation
@@ -30,6 +31,8 @@ _MOST_SHADED_VOLTAGE = 1.12
 # A string does not mend itself: a loss of current that is over so soon was a shadow.
 _PASSING_HOURS = 3.0
 _RECURRING_DAYS = 3
+# The least sudden change of voltage that counts: a share, and in usual changes between steps.
+_LEAST_JUMP, _JUMP_JITTERS = 0.03, 4
 
 
 def stretches(evidence: NDArray, cost: float) -> NDArray[np.bool_]:
@@ -74,6 +77,12 @@ class _Steps:
         made = np.nansum(weight * self.measured[name][run])
         return float(ratio(np.sum(weight * self.expected[name][run]), made))
 
+    def odds(self, share: float, steps: NDArray | slice) -> NDArray:
+        """For each step, the log of the odds that it has lost this share rather than nothing."""
+        loss = share * self.expected["power"][steps]
+        odds = loss * (self.deficit[steps] - loss / 2) / self.sigma[steps] ** 2
+        return odds.clip(-_EXTENDING_ODDS, _EXTENDING_ODDS)
+
     def fills_a_day(self, run: slice) -> bool:
         whole = np.bincount(self.day)
         return bool((np.bincount(self.day[run], minlength=whole.size) > 0.8 * whole).any())
@@ -105,8 +114,11 @@ def find_events(
         _absorb_flickers(kinds[run], shortest)
     _extend(steps, kinds)
     _join(steps, kinds)
+    _part_at_recoveries(steps, kinds, shortest)
     _judge_by_course(steps, kinds)
     _find_shadows_on_top(steps, kinds, shortest)
+    if "voltage" in expected:
+        kinds[_voltage_notches(steps, shortest) & (kinds == "")] = SHADING
     rows = [
         (
             kinds[run.start],
@@ -180,9 +192,7 @@ def _extend(steps: _Steps, kinds: NDArray) -> None:
         for side, way in ((at + 1, 1), (at - 1, -1)):
             beside = np.r_[parts[side]][::way] if 0 <= side < len(parts) else np.r_[:0]
             beside = beside[kinds[beside] == ""]
-            loss = steps.lost_share(run) * steps.expected["power"][beside]
-            odds = loss * (steps.deficit[beside] - loss / 2) / steps.sigma[beside] ** 2
-            gained = np.cumsum(odds.clip(-_EXTENDING_ODDS, _EXTENDING_ODDS))
+            gained = np.cumsum(steps.odds(steps.lost_share(run), beside))
             if beside.size and gained.max() > _EXTENDING_ODDS:
                 kinds[beside[: gained.argmax() + 1]] = kinds[run.start]
 
@@ -204,6 +214,46 @@ def _join(steps: _Steps, kinds: NDArray) -> None:
             )
             if steps.lost_share(between) > depth / 2 or (is_dusk and visible.mean() <= 0.5):
                 kinds[between] = kinds[before.start]
+
+
+def _part_at_recoveries(steps: _Steps, kinds: NDArray, shortest: int) -> None:
+    """A string does not mend itself, so two losses with sound output between them are not one."""
+    for run in [run for run in runs(kinds) if kinds[run.start] == STRING_FAULT]:
+        sound = stretches(-steps.odds(steps.lost_share(run), run), _EXTENDING_ODDS)
+        for part in runs(sound):
+            if sound[part.start] and part.stop - part.start >= shortest:
+                kinds[run][part] = ""
+
+
+def _voltage_notches(steps: _Steps, shortest: int) -> NDArray[np.bool_]:
+    """Where the voltage drops at once, stays down, and is back at once within hours.
+
+    The expected voltage errs slowly, with the modules' heat, but a bypass diode switches. So the
+    hour's own neighbours show a shadow that is lost in the scatter of the whole record.
+    """
+    level = steps.measured["voltage"] / steps.expected["voltage"]
+    found, changes = np.zeros(level.size, bool), np.abs(np.diff(level))
+    if not np.isfinite(changes).any():
+        return found
+    jump = max(_LEAST_JUMP, _JUMP_JITTERS * float(np.nanmedian(changes)))
+    for length in range(shortest, min(int(_PASSING_HOURS / steps.hours), level.size - 4) + 1):
+        # Two steps on each side, since the nearer may hold the shadow's edge.
+        at, levels, lost, due = (
+            sliding_window_view(values, length + 4)
+            for values in (steps.at, level, steps.deficit, steps.expected["power"])
+        )
+        inside = levels[:, 2:-2]
+        before, after = levels[:, :2].mean(axis=1), levels[:, -2:].mean(axis=1)
+        beside = np.minimum(before, after)
+        fall = np.minimum(before - inside[:, :2].mean(axis=1), after - inside[:, -2:].mean(axis=1))
+        depth = np.maximum(jump, beside - inside.mean(axis=1))
+        is_notch = (fall > jump) & (beside - inside.max(axis=1) > depth / 2)
+        # Neither the gap between two surges, nor a tracker that trades voltage for current.
+        is_notch &= 1 - inside.mean(axis=1) > jump / 2
+        is_notch &= lost[:, 2:-2].sum(axis=1) > 0.5 * jump * due[:, 2:-2].sum(axis=1)
+        for first in np.flatnonzero(is_notch & (at[:, -1] - at[:, 0] == length + 3)) + 2:
+            found[first : first + length] = True
+    return found
 
 
 def _events(steps: _Steps, kinds: NDArray) -> list[slice]:

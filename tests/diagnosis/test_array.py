@@ -41,6 +41,23 @@ def test_a_healthy_array_has_no_event(array, sheet):
     assert not events(array[array["gti"] > 20])
 
 
+def test_a_sudden_notch_of_voltage_is_a_shadow_even_inside_the_band(array):
+    strike(array, "02 10:00", "02 11:45", voltage=0.93)
+    assert events(array) == [("shading", "02 10:00", "02 12:00")]
+
+
+def test_a_tracker_that_trades_voltage_for_current_is_no_shadow(array):
+    strike(array, "02 10:00", "02 11:45", 1 / 0.93, 0.93)
+    assert not events(array)
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.01, 0.02])
+def test_a_noisy_voltage_has_no_notch(array, noise):
+    for seed in range(4):
+        errors = np.random.default_rng(seed).normal(1, noise, len(array))
+        assert not events(array.assign(voltage=array["voltage"] * errors))
+
+
 def test_each_fault_is_named_with_its_times_and_energy(array):
     before = power_of(array)["power"]
     strike(array, "02 09:00", "02 10:45", 0.7, 0.8)

@@ -6,6 +6,7 @@ from benchmarks.faults import noisy_battery
 from geosolar import GeosolarWarning, InputError, diagnose, write
 from geosolar.core.cube import site_cube
 from geosolar.diagnosis.lead_acid import Battery, simulate_battery, terminal_voltage
+from geosolar.io.operations import read_operations
 
 pytestmark = pytest.mark.filterwarnings("error::geosolar.GeosolarWarning", "error::RuntimeWarning")
 SYSTEM = {"kwp": 0.3, "load_kw": 0.035, "capacity_ah": 104}
@@ -94,3 +95,26 @@ def test_from_the_simulation_to_the_events_by_command(cli, power, tmp_path):
     done = cli("diagnose", "battery", log, "-o", out, "--plot", tmp_path / "battery.png")
     assert "simulated" in done.out
     assert set(pd.read_csv(out)["kind"]) == {"overcharging"}
+
+
+def test_the_command_takes_the_loads_hours_from_a_file(cli, power, tmp_path):
+    source, load, log = (tmp_path / name for name in ("power.nc", "load.csv", "battery.csv"))
+    write(power.isel(time=slice(96)), source)
+    load.write_text("hour,load\n" + "".join(f"{h},{7 * (h in (19, 20))}\n" for h in range(24)))
+    system = ("--kwp", 0, "--capacity-ah", 104, "--daily-load-kwh", 0.2, "--load-profile", load)
+    assert cli("diagnose", "simulate-battery", source, *system, "-o", log).status == 0
+    battery = read_operations(log, "battery")
+    watts = (battery["voltage"] * battery["current"]).to_series()
+    # 0.2 kWh in two hours. Solar time at 3.8° E is 15 minutes ahead of UTC.
+    assert watts["2023-03-01 18:45":"2023-03-01 20:30"].values == pytest.approx([-100] * 8, 0.01)
+    assert watts.sum() / 4 == pytest.approx(-200, rel=0.01)
+
+    load.write_text("load\n" + "1\n" * 8760)
+    done = cli("diagnose", "simulate-battery", source, *system, "-o", tmp_path / "year.csv")
+    assert done.status != 0
+    assert "24 hours of one day" in done.err
+
+
+def test_power_in_kilowatts_is_not_scaled_by_the_rating_again(power):
+    with pytest.raises(InputError, match="kW per kWp"):
+        simulate_battery(power.assign(power=power["power"].assign_attrs(units="kW")), **SYSTEM)

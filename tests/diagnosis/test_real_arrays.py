@@ -9,13 +9,6 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize("part", ["snow", "bangkok"])
+@pytest.mark.parametrize("part", ["injected", "snow", "bangkok"])
 def test_targets(part):
     assert [target for target in getattr(diagnosis, part)() if not target.met] == []
-
-
-def test_injected_faults():
-    strings, shadows = diagnosis.injected(trials=40)
-    assert strings.met
-    # Shadows miss their target of 85%; this guards what is reached.
-    assert shadows.value >= 0.75
