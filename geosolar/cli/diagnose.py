@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 command = Typer(
-    help="Find faults of a PV array or a battery in a logger's file.", no_args_is_help=True
+    help="Find faults of a PV array or a battery in a logger's file.\n\n"
+    "geosolar diagnose pv logger.csv -o events.csv",
+    no_args_is_help=True,
 )
 _MOST_EVENTS_LISTED = 20
 
