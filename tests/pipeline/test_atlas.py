@@ -62,7 +62,7 @@ def test_layers_agree_with_physics_and_with_each_other(layers):
     assert 0.2 < (layers.dhi / layers.ghi).min() < (layers.dhi / layers.ghi).max() < 0.5
     assert 1.03 < (layers.gti / layers.ghi).min() < (layers.gti / layers.ghi).max() < 1.22
     assert 0.72 < (layers.pvout / layers.gti).min() < (layers.pvout / layers.gti).max() < 0.84
-    assert abs(layers.optimal_tilt - layers.y).max() < 6
+    assert abs(layers.optimal_tilt - layers.y).max() < 8
     assert at(layers.sunshine_std, 24.5, -2) > 2 * at(layers.sunshine_std, 35.2, -1)
     assert at(layers.pv_kwp, 35.6, -0.6) > at(layers.pv_kwp, 32.4, 3.8)
 

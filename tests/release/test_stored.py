@@ -61,7 +61,9 @@ def test_fitted_models(stored, cli, tmp_path):
         return xr.load_dataset(tmp_path / f"{arguments[0]}.nc").ghi.values
 
     hours = result("hourly", stored / "days.nc", "--load-model", stored / "hourly_model.nc")
-    assert hours.mean() == pytest.approx(xr.load_dataset(stored / "days.nc").ghi.values.mean(), rel=0.01)
+    assert hours.mean() == pytest.approx(
+        xr.load_dataset(stored / "days.nc").ghi.values.mean(), rel=0.01
+    )
     geosolar.write(
         geosolar.read(tmp_path / "hourly.nc").sel(time=slice("2001-06-21T09")), tmp_path / "past.nc"
     )
