@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# The two test processes fill the cores, so threads inside them would only contend.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test dev lint validate bench growth pins
+.PHONY: demo test test-with-data dev lint validate bench growth pins
 
 demo: .venv/.run
 	$(BIN)/geosolar atlas algeria -o out/algeria --overwrite
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(PYTEST)
+
+test-with-data: .venv/.dev
+	$(PYTEST) -m 'realdata or system'
 
 dev: .venv/.dev
 

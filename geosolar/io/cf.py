@@ -51,6 +51,8 @@ def to_cf(cube: xr.Dataset) -> xr.Dataset:
         variable.attrs.pop("grid_mapping", None)
         if name in cube.dims and variable.dtype.kind == "f":
             variable.encoding["_FillValue"] = None
+        if variable.dtype.kind in "iu" and "nodata" in variable.attrs:
+            variable.encoding["_FillValue"] = variable.dtype.type(variable.attrs["nodata"])
         if "spatial_ref" in cube.coords and {"y", "x"} <= set(variable.dims):
             variable.attrs["grid_mapping"] = "spatial_ref"
         if name in cube.data_vars and "time" in variable.dims:

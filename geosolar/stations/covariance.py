@@ -7,12 +7,14 @@ such covariance valid on the sphere, and it is within 0.1% of the arc up to 1,00
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import minimize
+from threadpoolctl import ThreadpoolController
 
 # The mean's prior variance; the values are scaled to unit variance.
 _MEAN_VARIANCE = 4.0
@@ -104,6 +106,11 @@ def invert(field_covariance: NDArray, noise: NDArray) -> tuple[NDArray, float]:
     return inverse, log_determinant
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def fit_parameters(
     blocks: Sequence[tuple[Separations, NDArray, NDArray]], centre: Parameters, start: Parameters
 ) -> Parameters:
@@ -129,7 +136,9 @@ def fit_parameters(
         [log_centre - 6 * _PRIOR_LOG_SPREAD, log_centre + 4 * _PRIOR_LOG_SPREAD]
     )
     options = {"maxiter": 40, "ftol": 1e-7, "gtol": 1e-2}
-    best = minimize(
-        cost, np.log(start), jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
+    # On matrices this small, BLAS threads only wait for each other, and on a busy machine for long.
+    with _thread_pools().limit(limits=1):
+        best = minimize(
+            cost, np.log(start), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
     return Parameters(*map(float, np.exp(best.x)))

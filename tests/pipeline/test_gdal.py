@@ -26,8 +26,7 @@ def check(source, layer, bounds):
     corners = info["cornerCoordinates"]
     np.testing.assert_allclose([*corners["lowerLeft"], *corners["upperRight"]], bounds)
     known = layer.where(layer != layer.attrs.get("nodata"))
-    if not str(source).startswith("ZARR") or "nodata" not in layer.attrs:
-        assert info["bands"][0]["computedMin"] == pytest.approx(float(known.min()), abs=1e-3)
+    assert info["bands"][0]["computedMin"] == pytest.approx(float(known.min()), abs=1e-3)
     assert info["bands"][0]["computedMax"] == pytest.approx(float(known.max()), abs=1e-3)
     value = gdal("gdallocationinfo", "-valonly", "-geoloc", "-b", 1, source, 3.82, 32.42)
     assert float(value) == pytest.approx(float(layer.sel(x=3.82, y=32.42, method="nearest")))
