@@ -34,28 +34,16 @@ def _stations(count: int, folder: Path) -> Path:
 
 
 def _atlas(scale: int, *more: object) -> Sequence[object]:
-    return ("atlas", "algeria", "--resolution", _finer(0.05, scale), *more)
+    return ("atlas", "algeria", "--resolution", _finer(0.1, scale), *more)
 
 
 ALGERIA = load_recipe("algeria")
 # By name: the usual size, whether the stage streams, and its command at a scale. Outputs are
 # named after their job, and feed later ones.
 JOBS: dict[str, tuple[str, bool, Job]] = {
-    "atlas": ("Algeria at 0.05°, every layer", False, lambda scale, at: _atlas(scale)),
-    "irradiation": (
-        "Algeria at 0.1°, from stations to GHI",
-        False,
-        lambda scale, at: (
-            "atlas",
-            "algeria",
-            "--resolution",
-            _finer(0.1, scale),
-            "--layers",
-            STATION_LAYERS,
-        ),
-    ),
+    "atlas": ("Algeria at 0.1°, every layer", False, lambda scale, at: _atlas(scale)),
     "kriging": (
-        "500 stations, Algeria at 0.05°",
+        "500 stations, Algeria at 0.1°",
         False,
         lambda scale, at: _atlas(
             1, "--stations", _stations(500 * scale, at), "--layers", STATION_LAYERS
@@ -100,9 +88,9 @@ JOBS: dict[str, tuple[str, bool, Job]] = {
         ),
     ),
     "size.zarr": (
-        "those monthly means at 0.1°",
+        "that atlas's monthly means",
         True,
-        lambda scale, at: ("size", at / "irradiation", "--daily-load-kwh", 2),
+        lambda scale, at: ("size", at / "atlas", "--daily-load-kwh", 2),
     ),
 }
 
