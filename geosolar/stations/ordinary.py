@@ -12,7 +12,7 @@ from geosolar.core.grid import EARTH_RADIUS_KM
 from geosolar.stations.places import Places
 
 # Distances of this many values stay in the processor's cache while all months use them.
-_BATCH_VALUES = 40_000
+_BATCH_VALUES = 60_000
 # PyKrige counts a place this near, in degrees, as the station itself.
 _SAME_PLACE = 1e-10
 # Without a nugget the Gaussian model's matrix is singular, and its maps reach thousands of hours.
@@ -20,8 +20,13 @@ _LEAST_GAUSSIAN_NUGGET = 0.05
 
 
 def _spherical(scaled: NDArray) -> NDArray:
-    scaled = np.minimum(scaled, 1.0)
-    return scaled * (1.5 - 0.5 * scaled * scaled)
+    """In place, as this is most of the time that a map takes."""
+    np.minimum(scaled, 1.0, out=scaled)
+    rise = scaled * scaled
+    rise *= -0.5
+    rise += 1.5
+    rise *= scaled
+    return rise
 
 
 # Each rises from 0 to 1 over distance divided by range, in PyKrige's parametrisation.
@@ -85,9 +90,12 @@ class OrdinaryField:
             nugget = max(nugget, _LEAST_GAUSSIAN_NUGGET * sill)
         return {"psill": sill, "range": reach, "nugget": nugget}
 
-    def _semivariance(self, degrees: NDArray, parameters: dict[str, float]) -> NDArray:
+    def _semivariance(
+        self, degrees: NDArray, parameters: dict[str, float], out: NDArray | None = None
+    ) -> NDArray:
         rise = VARIOGRAMS[self.variogram](degrees * (1 / parameters["range"]))
-        return parameters["psill"] * rise + parameters["nugget"]
+        rise *= parameters["psill"]
+        return np.add(rise, parameters["nugget"], out=out)
 
     def predict(self, places: Places) -> tuple[NDArray, NDArray]:
         count, xyz, station_xyz = len(self.stations), places.xyz_km, self.stations.xyz_km
@@ -99,7 +107,7 @@ class OrdinaryField:
             on_station = np.nonzero(degrees <= _SAME_PLACE)
             target = np.full((count + 1, degrees.shape[1]), -1.0)
             for month, inverse in enumerate(self.inverses):
-                target[:count] = self._semivariance(degrees, self.parameters[month])
+                self._semivariance(degrees, self.parameters[month], out=target[:count])
                 target[on_station] = 0.0
                 mean[month, batch] = -(self.weights[:, month] @ target)
                 variance[month, batch] = -np.einsum("sp,sp->p", inverse @ target, target)
