@@ -20,7 +20,8 @@ from geosolar.io.provenance import plain
 
 MAX_BANDS = 65_535
 _BLOCK = 256
-_WINDOW_VALUES = 16_000_000
+_WINDOW_VALUES = 8_000_000
+_CACHE_BYTES = 96_000_000
 
 
 def check_bands(layer: xr.DataArray) -> None:
@@ -58,28 +59,30 @@ def write_cog(layers: Sequence[xr.DataArray], path: Path, tags: Mapping[str, Any
         "interleave": "band",
         "bigtiff": "if_safer",
     }
-    with rasterio.open(striped, "w", **profile) as raster:
-        raster.update_tags(**flat_attrs(tags))
-        raster.units = [band_tags.get("units", "") for _, band_tags in bands]
-        for number, (description, band_tags) in enumerate(bands, 1):
-            raster.set_band_description(number, description)
-            raster.update_tags(number, **band_tags)
-        _write_values(raster, layers, classes)
-    rasterio.shutil.copy(
-        striped,
-        path,
-        driver="COG",
-        compress="DEFLATE",
-        predictor="YES",
-        level=4,
-        blocksize=_BLOCK,
-        overview_resampling="NEAREST" if classes else "AVERAGE",
-        bigtiff="IF_SAFER",
-    )
-    # GDAL only logs a write that fails as it closes a file, so read the result back.
-    with rasterio.open(striped) as source, rasterio.open(path) as written:
-        if source.checksum(source.count) != written.checksum(written.count):
-            raise OSError(errno.EIO, "The file was not written whole", path.name)
+    # By default GDAL would fill 5% of the machine's memory with blocks that are not needed again.
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with rasterio.open(striped, "w", **profile) as raster:
+            raster.update_tags(**flat_attrs(tags))
+            raster.units = [band_tags.get("units", "") for _, band_tags in bands]
+            for number, (description, band_tags) in enumerate(bands, 1):
+                raster.set_band_description(number, description)
+                raster.update_tags(number, **band_tags)
+            _write_values(raster, layers, classes)
+        rasterio.shutil.copy(
+            striped,
+            path,
+            driver="COG",
+            compress="DEFLATE",
+            predictor="YES",
+            level=4,
+            blocksize=_BLOCK,
+            overview_resampling="NEAREST" if classes else "AVERAGE",
+            bigtiff="IF_SAFER",
+        )
+        # GDAL only logs a write that fails as it closes a file, so read the result back.
+        with rasterio.open(striped) as source, rasterio.open(path) as written:
+            if source.checksum(source.count) != written.checksum(written.count):
+                raise OSError(errno.EIO, "The file was not written whole", path.name)
     striped.unlink()
 
 

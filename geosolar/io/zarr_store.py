@@ -42,7 +42,7 @@ def write_zarr(cube: xr.Dataset, store: str) -> None:
         if variable.chunks is not None:
             target = zarr.open_array(store, path=str(name), mode="r+", zarr_format=2)
             pending += _missing_blocks(variable.data, target, str(name), present)
-    dask.compute(*pending)
+    dask.compute(*_in_step(pending))
     if pending and _stored_keys(store) == present:
         raise InputError(
             f"The cluster's workers do not see {store}. Write to a disk that they share, or to a "
@@ -101,6 +101,19 @@ def _missing_blocks(array: Any, target: zarr.Array, name: str, present: set[str]
     indices = list(itertools.product(*map(range, array.numblocks)))
     missing = [at for at in indices if f"{name}/{'.'.join(map(str, at))}" not in present]
     return [written] if len(missing) == len(indices) else [written.blocks[at] for at in missing]
+
+
+def _in_step(pending: list[Any]) -> list[Any]:
+    """Tie like-chunked variables together, block by block.
+
+    Otherwise dask may finish one variable first, and hold all that it shares with the next.
+    """
+    together: dict[tuple[int, ...], Any] = {}
+    single = [blocks for blocks in pending if blocks.size == 1]
+    for blocks in (blocks for blocks in pending if blocks.size > 1):
+        others = together.get(blocks.shape)
+        together[blocks.shape] = blocks if others is None else others & blocks
+    return [*single, *together.values()]
 
 
 def _store_block(block: NDArray, target: zarr.Array, block_id: tuple[int, ...] = ()) -> NDArray:
