@@ -1,5 +1,6 @@
 """What a healthy array would have given, and how far a healthy one strays from that."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -259,7 +260,9 @@ def _expected_voltage(
     if level is None:
         is_known = rating is not None and rating.module is not None
         return shape * (_REACHED["voltage"][1] if is_known else max(peak(voltage), 1)), floor
-    terms = np.log(np.stack([np.full(gti.size, np.e), gti.clip(DIMMEST), shape.clip(1e-3)], axis=1))
+    terms = np.log(
+        np.stack([np.full(gti.size, math.e), gti.clip(DIMMEST), shape.clip(1e-3)], axis=1)
+    )
     terms[:, 1:] -= terms[sound, 1:].mean(axis=0)
     miss = np.log(voltage[sound] / (level * shape[sound]))
     fitted = terms @ _robust_fit(
