@@ -33,7 +33,7 @@ def download(
     margin_km: float = 0,
     satellite: str | None = None,
     step_minutes: int | None = None,
-    url: str | None = None,
+    url: File | None = None,
     cache: File | None = None,
     offline: bool = False,
     refresh: bool = False,
@@ -66,8 +66,8 @@ def download(
         or ``himawari``. By default, the one highest in the region's sky at `start`.
     step_minutes : int, optional
         The time between images, from 10 to 180; by default 30.
-    url : str, optional
-        An http(s) or s3 address of a copy of the provider's bucket. By default,
+    url : str or path, optional
+        A copy of the provider's bucket, as a folder or any fsspec URL. By default,
         ``GEOSOLAR_POWER_URL``, ``GEOSOLAR_DEM_URL``, ``GEOSOLAR_LANDCOVER_URL``,
         ``GEOSOLAR_GOES_URL``, ``GEOSOLAR_HIMAWARI_URL`` or ``GEOSOLAR_EUMETSAT_URL`` (the root of
         the Data Store's API), or else the provider's own.
@@ -97,6 +97,7 @@ def download(
     InputError
         Also if the service cannot be reached or does not hold the data.
     """
+    url = None if url is None else str(url)
     given = dict(locals())
     dataset = choose_dataset(dataset)
     resumes = dataset == IMAGES and _has_store(output, dry_run) and not overwrite

@@ -60,7 +60,7 @@ def command(
         int | None, Option(help="The time between images, from 10 to 180; by default 30.")
     ] = None,
     url: Annotated[
-        str | None, _service(help="An http(s) or s3 address of a copy of the provider's bucket.")
+        str | None, _service(help="A copy of the provider's bucket: a folder or a URL.")
     ] = None,
     cache: Annotated[Path | None, _service(help="The cache's folder.", metavar="FOLDER")] = None,
     offline: Annotated[bool, _service("--offline", help="Use the cache alone.")] = False,

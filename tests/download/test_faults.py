@@ -8,13 +8,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from email.utils import formatdate
 
+import fsspec
 import numpy as np
 import pytest
 import shapely
 
 import geosolar
 from geosolar import GeosolarWarning, InputError
-from geosolar.io.download import buckets, fetching, transport
+from geosolar.io.download import buckets, fetching, transport, web
 from geosolar.io.download.cache import Cache
 from tests.download import layouts
 from tests.download.server import Fault, StandIn
@@ -116,8 +117,8 @@ def test_eumetsats_pause_is_read_from_its_answer(service):
 
 
 def test_a_slow_transfer_is_kept_as_it_arrives(service, tmp_path, monkeypatch):
-    monkeypatch.setattr(fetching, "_PIECE_SECONDS", 0)
-    monkeypatch.setattr(fetching, "_READ_BYTES", 1000)
+    monkeypatch.setattr(web, "_PIECE_SECONDS", 0)
+    monkeypatch.setattr(web, "_READ_BYTES", 1000)
     fetcher = fetching.Fetcher(Cache(tmp_path))
     tile = next(service.root.rglob("*DEM.tif"))
     file = fetcher.find(f"{service.url}/{tile.relative_to(service.root).as_posix()}")
@@ -211,7 +212,9 @@ def test_addresses(monkeypatch):
 def test_a_listing_is_read_to_its_last_page(service):
     service.page_size = 3
     folder = service.root / "esa-worldcover/v200/2021"
-    listed = buckets.Bucket.at("s3://esa-worldcover/v200/2021").list("map/", transport.Transport())
+    listed = buckets.Bucket.at("s3://esa-worldcover/v200/2021").list(
+        "map/", fetching.Fetcher(Cache())
+    )
     assert listed == {f"map/{file.name}": file.stat().st_size for file in folder.glob("map/*")}
     assert len(service.requests) == 2
 
@@ -234,6 +237,9 @@ def test_another_s3_implementation_agrees(service, monkeypatch):
         url = "s3://mirror/copernicus-dem-90m"
         check_dem(url=url)
         assert geosolar.download("dem", COAST, url=url)["elevation"].min() == 0
-        assert len(buckets.Bucket.at(url).list("", transport.Transport())) == len(files)
+        signed = {"endpoint_url": endpoint, "key": "test", "secret": "test"}
+        monkeypatch.setitem(fsspec.config.conf, "s3a", signed)
+        check_dem(url=url.replace("s3:", "s3a:"))
+        assert len(buckets.Bucket.at(url).list("", fetching.Fetcher(Cache()))) == len(files)
     finally:
         moto.stop()

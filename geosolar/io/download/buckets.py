@@ -1,15 +1,20 @@
-"""Where a dataset is served: an http(s) folder, or a public S3 bucket, which can be listed."""
+"""Where a dataset is served: an http(s) folder, a public S3 bucket, or a mirror of fsspec."""
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import quote, urlencode, urlsplit
 from xml.etree import ElementTree
 
+import fsspec
 import requests
 
 from geosolar.core.errors import InputError
-from geosolar.io.download.transport import PassingError, Transport
-from geosolar.io.output.provenance import redact_path
+from geosolar.io.download.fetching import Fetcher
+from geosolar.io.download.transport import PassingError
+from geosolar.io.download.web import is_web
+from geosolar.io.output.provenance import is_url, redact_path
+from geosolar.io.output.remote import local_path
 
 # Those of the AWS tools, of fsspec and of GDAL; the first that is set counts.
 ENDPOINT_VARIABLES = (
@@ -22,7 +27,7 @@ ENDPOINT_VARIABLES = (
 
 @dataclass(frozen=True)
 class Bucket:
-    """``root`` is an http(s) address, and ``prefix`` a folder of it that ends in a slash."""
+    """``root`` is a URL, and ``prefix`` a folder of it that ends in a slash."""
 
     root: str
     prefix: str = ""
@@ -30,14 +35,17 @@ class Bucket:
 
     @classmethod
     def at(cls, address: str) -> "Bucket":
+        address = local_path(address.strip())
+        if not is_url(address) and (Path(address).is_absolute() or Path(address).is_dir()):
+            return cls(Path(address).resolve().as_uri())
         try:
-            parts = urlsplit(address.strip().rstrip("/"))
+            parts = urlsplit(address.rstrip("/"))
         except ValueError:
             raise InputError("The address is malformed. Write it like https://HOST/PATH.") from None
-        if parts.scheme not in ("http", "https", "s3") or not parts.netloc or parts.query:
+        if parts.scheme not in fsspec.available_protocols() or not parts.netloc or parts.query:
             raise InputError(
-                "The address must be http://HOST/PATH, https://HOST/PATH or s3://BUCKET/PATH, "
-                f"with no query; '{redact_path(address)}' is not."
+                "The address must be a folder, https://HOST/PATH, s3://BUCKET/PATH or another "
+                f"fsspec URL, with no query; '{redact_path(address)}' is not."
             )
         if parts.scheme != "s3":
             return cls(parts.geturl())
@@ -49,13 +57,19 @@ class Bucket:
     def url(self, key: str) -> str:
         return f"{self.root}/{quote(self.prefix + key)}"
 
-    def list(self, prefix: str, transport: Transport) -> dict[str, int] | None:
+    def list(self, prefix: str, fetcher: Fetcher) -> dict[str, int] | None:
         """The size of each key that starts so, from every page; None where there is no listing."""
+        if not is_web(self.root):
+            folder = prefix[: prefix.rfind("/") + 1]
+            sizes = fetcher.mirror.list(self.url(folder).rstrip("/"))
+            return {
+                folder + k: size for k, size in sizes.items() if (folder + k).startswith(prefix)
+            }
         if not self.is_s3:
             return None
         sizes, query = {}, {"list-type": "2", "prefix": self.prefix + prefix}
         while True:
-            page = transport.request("GET", f"{self.root}/?{urlencode(query)}", _read_page)
+            page = fetcher.transport.request("GET", f"{self.root}/?{urlencode(query)}", _read_page)
             if page is None:
                 return None
             for entry in page.iterfind("{*}Contents"):

@@ -2,6 +2,7 @@
 
 The file's directories say which bytes hold a block. GDAL then decodes a copy in memory that holds
 only those bytes, so it never meets the network, and sizes are exact before a download starts.
+rasterio's ``opener`` would spare the copy, but it is not safe among threads.
 """
 
 import struct

@@ -33,7 +33,7 @@ class _BucketSource(ScanSource):
 
     def _keys(self, prefix: str) -> list[str]:
         # An http(s) address may well be that of a bucket.
-        keys = replace(self.bucket, is_s3=True).list(prefix, self.fetcher.transport)
+        keys = replace(self.bucket, is_s3=True).list(prefix, self.fetcher)
         if keys is None:
             raise ServiceError(
                 f"{self.bucket} gives no listing, as a public S3 bucket does. Check the address."

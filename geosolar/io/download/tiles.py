@@ -105,7 +105,7 @@ def find_tiles(
 
 
 def _check_unlisted(key: str, bucket: Bucket, fetcher: Fetcher) -> None:
-    if key in (bucket.list(key, fetcher.transport) or ()):
+    if key in (bucket.list(key, fetcher) or ()):
         raise ServiceError(f"{bucket} lists {key} but does not serve it. Run again later.")
 
 

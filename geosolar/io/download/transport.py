@@ -62,11 +62,6 @@ class Transport:
         headers: Mapping[str, str] | None = None,
     ) -> Result:
         """What ``receive`` makes of the answer. A fault in sending or receiving is retried."""
-        if self.offline:
-            raise ServiceError(
-                f"{redact_path(url)} is not in the cache. Run once with a network and without "
-                "`offline`, or name another `cache`."
-            )
         waits = iter(_WAITS_SECONDS)
         while True:
             try:
@@ -83,9 +78,18 @@ class Transport:
                 # Threads that failed together should not return together.
                 self.cancelled.wait(wait * random.uniform(1, 1.25))
 
-    def _send(self, method: str, url: str, headers: Mapping[str, str] | None) -> requests.Response:
+    def wait_for_leave(self, url: str) -> None:
+        """Sit out a pause. Nothing is asked after a stop, and offline only this machine's disks."""
+        if self.offline and not url.startswith("file://"):
+            raise ServiceError(
+                f"{redact_path(url)} is not in the cache. Run once with a network and without "
+                "`offline`, or name another `cache`."
+            )
         if self.cancelled.wait(max(self._paused_until - time.monotonic(), 0)):
             raise ServiceError("The download was stopped.")
+
+    def _send(self, method: str, url: str, headers: Mapping[str, str] | None) -> requests.Response:
+        self.wait_for_leave(url)
         response = self._session().request(
             method,
             url,
@@ -143,6 +147,16 @@ class Transport:
         raise ServiceError(
             f"{redact_path(url)} is not in the cache, and cannot be reached. {remedy}."
         ) from error
+
+
+def empty_file(url: str) -> ServiceError:
+    return ServiceError(f"{redact_path(url)} is empty. Run again later, or use another `url`.")
+
+
+def changed_file(url: str) -> ServiceError:
+    return ServiceError(
+        f"{redact_path(url)} has changed since it was first seen. Run again with `refresh=True`."
+    )
 
 
 def refusal(response: requests.Response) -> ServiceError:

@@ -15,13 +15,11 @@ import xarray as xr
 import zarr
 from affine import Affine
 from numpy.typing import NDArray
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import MemoryStore
 
 from geosolar.core.boundaries import near_longitude
 from geosolar.core.errors import InputError
 from geosolar.core.grid import WGS84, with_crs
-from geosolar.io.download.cache import RemoteFile
+from geosolar.io.download.cached_folder import CachedFolder
 from geosolar.io.download.fetching import Fetcher
 from geosolar.io.download.tiles import overlaps
 from geosolar.io.download.transport import ServiceError
@@ -32,28 +30,6 @@ _DIMS = ("time", "lat", "lon")
 _METADATA = {2: ".zmetadata", 3: "zarr.json"}
 # A chunk's place in the window, along time, latitude and longitude.
 Place = tuple[int, int, int]
-
-
-class CachedStore(MemoryStore):
-    """A remote store, read through the cache."""
-
-    def __init__(self, url: str, fetcher: Fetcher, refresh: bool) -> None:
-        super().__init__(read_only=True)
-        self.url, self.fetcher, self.refresh = url, fetcher, refresh
-        # By key: what has been looked for, here or by a window.
-        self.files: dict[str, RemoteFile | None] = {}
-
-    def find(self, key: str) -> RemoteFile | None:
-        if key not in self.files:
-            self.files[key] = self.fetcher.find(f"{self.url}/{key}", refresh=self.refresh)
-        return self.files[key]
-
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        if (file := self.find(key)) is None:
-            return None
-        prototype = prototype or default_buffer_prototype()
-        held = MemoryStore({key: prototype.buffer.from_bytes(self.fetcher.read(file))})
-        return await held.get(key, prototype, byte_range)
 
 
 @dataclass(frozen=True)
@@ -87,10 +63,10 @@ class ZarrWindow:
             self._plan(region, days, margin, refresh=True)
         keys = list(self.keys.values())
         found = fetcher.map(lambda key: fetcher.find(self._url_of(key)), keys, "Finding chunks")
-        self._store.files |= dict(zip(keys, found, strict=True))
+        self._folder.files |= dict(zip(keys, found, strict=True))
         self.files = [file for file in found if file is not None]
         self._drop_unwritten_days()
-        absent = [key for key, file in self._store.files.items() if file is None]
+        absent = [key for key, file in self._folder.files.items() if file is None]
         fetcher.accept_absent(
             self._url_of(key) if key in keys else f"{url}/{key}" for key in absent
         )
@@ -181,9 +157,10 @@ class ZarrWindow:
         return f"{self.url}/{key}#{self._layout}"
 
     def _open(self, refresh: bool) -> tuple[xr.Dataset, Any]:
-        store = self._store = CachedStore(self.url, self.fetcher, refresh)
+        self._folder = CachedFolder(self.url, self.fetcher, refresh, files={})
+        store = self._folder.as_zarr_store()
         for version, key in _METADATA.items():
-            if store.find(key) is None:
+            if self._folder.remote_file(key) is None:
                 continue
             options: dict[str, Any] = {"zarr_format": version}
             try:
@@ -221,7 +198,7 @@ class ZarrWindow:
 
     def _drop_unwritten_days(self) -> None:
         """A time axis may run on beyond the data. Any other chunk that is absent is a fault."""
-        absent = {place for place, key in self.keys.items() if self._store.files[key] is None}
+        absent = {place for place, key in self.keys.items() if self._folder.files[key] is None}
         written = [place[0] for place in self.keys if place not in absent]
         for place in sorted(absent):
             if not written or min(written) <= place[0] <= max(written):
@@ -234,7 +211,7 @@ class ZarrWindow:
 
     def _unusable(self, cause: str, key: str | None = None) -> ServiceError:
         """The next run fetches that chunk, or else the metadata and axes, afresh."""
-        for file in filter(None, [self._store.files[key]] if key else self._store.files.values()):
+        for file in filter(None, [self._folder.files[key]] if key else self._folder.files.values()):
             self.fetcher.cache.forget(file)
         return ServiceError(
             f"{redact_path(self.url)} is not the store that it should be: {cause}. Check `url` "

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
 from fsspec.core import url_to_fs
@@ -59,6 +59,8 @@ def redact_path(source: object) -> str:
     """Outputs get published, so they keep no folder names, passwords or signed queries."""
     if not is_url(source):
         return Path(str(source)).name
+    if str(source).startswith("file://"):
+        return Path(unquote(str(source))).name
     url = urlsplit(str(source))
     return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
 
