@@ -2,7 +2,8 @@
 
     python -m benchmarks.countries [OPTIONS] [COUNTRY ...]
 
-Each atlas has its country's default resolution, unless it is quick.
+Each atlas has its country's default resolution, unless it is quick. With --download, it is built
+from simulated copies of the providers' buckets instead.
 The exit status is 1 if any fails.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 import xarray as xr
 
 import geosolar
+from benchmarks import world_buckets
 from benchmarks.common import DATA
 from geosolar.core.errors import GeosolarWarning
 from geosolar.core.regrid import regrid
@@ -48,8 +50,8 @@ def quick_resolution(country: str) -> float:
     return float(f"{np.clip(size, 0.001, 2):.1g}")
 
 
-def check_atlas(country: str, source: xr.Dataset, output: Path | None, **keys: object) -> str:
-    atlas = geosolar.atlas(country, irradiance=source, output=output, overwrite=True, **keys)
+def check_atlas(country: str, output: Path | None, **keys: object) -> str:
+    atlas = geosolar.atlas(country, output=output, overwrite=True, **keys)
     ghi = atlas["ghi"].compute()
     least, most = float(ghi.min()), float(ghi.max())
     assert LEAST_GHI < least <= most < MOST_GHI, f"GHI from {least} to {most}"
@@ -70,13 +72,19 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=[one.alpha_3 for one in countries()])
     parser.add_argument("--only-grids", action="store_true", help="Stop at the study area.")
     parser.add_argument("--quick", action="store_true", help="Few cells.")
+    parser.add_argument("--download", action="store_true", help="From simulated buckets.")
     parser.add_argument("--no-folder", action="store_true", help="Write no maps or pages.")
     parser.add_argument("--output", type=Path, help="Keep the atlases in this folder.")
     parser.add_argument("--layers", help="By default all; ghi must be among them.")
     options = parser.parse_args()
     warnings.simplefilter("ignore", GeosolarWarning)
     source, failed = geosolar.read(GRID).load(), []
+    buckets = TemporaryDirectory()
+    if options.download:
+        world_buckets.write_weather(Path(buckets.name))
     for name in options.names:
+        if options.download:
+            world_buckets.write_tiles(Path(buckets.name), read_boundary(name))
         start = time.process_time()
         try:
             with TemporaryDirectory() as scratch:
@@ -85,12 +93,17 @@ def main() -> None:
                     found = check_grid(name, source)
                 else:
                     keys = {"resolution": quick_resolution(name)} if options.quick else {}
+                    if options.download:
+                        keys |= {"download": True, "cache": Path(scratch, "cache")}
+                    else:
+                        keys["irradiance"] = source
                     folder = None if options.no_folder else output
-                    found = check_atlas(name, source, folder, layers=options.layers, **keys)
+                    found = check_atlas(name, folder, layers=options.layers, **keys)
         except Exception:
             found = f"FAILED\n{traceback.format_exc()}"
             failed.append(name)
         print(f"{name}: {found} ({time.process_time() - start:.1f} s)", flush=True)
+    buckets.cleanup()
     print(f"{len(options.names) - len(failed)} passed, {len(failed)} failed", *failed)
     sys.exit(bool(failed))
 

@@ -82,7 +82,9 @@ def _write_cog(path, values, transform, nodata, options):
     return path
 
 
-def write_power(root, boxes, first, last, axis_end, chunks=(5844, 15, 15), noise=0.0):
+def write_power(
+    root, boxes, first, last, axis_end, chunks=(5844, 15, 15), noise=0.0, formulas=(ghi, temp_air)
+):
     """Both global stores, with data from ``first`` to ``last`` in the chunks that ``boxes`` touch.
 
     The time axis runs on to ``axis_end``, and temperature starts a year before irradiance.
@@ -91,8 +93,8 @@ def write_power(root, boxes, first, last, axis_end, chunks=(5844, 15, 15), noise
     merra = np.arange(-90, 90.1, 0.5), np.arange(-180, 180, 0.625)
     earlier = pd.Timestamp(first) - pd.DateOffset(years=1)
     for product, name, units, formula, (lat, lon), start in (
-        ("syn1deg", "ALLSKY_SFC_SW_DWN", "W m-2", ghi, degrees, first),
-        ("merra2", "T2M", "C", temp_air, merra, earlier),
+        ("syn1deg", "ALLSKY_SFC_SW_DWN", "W m-2", formulas[0], degrees, first),
+        ("merra2", "T2M", "C", formulas[1], merra, earlier),
     ):
         path, time = Path(root, POWER_STORE.format(product)), pd.date_range(start, axis_end)
         axes = xr.Dataset(coords={"time": time, "lat": lat, "lon": lon})
