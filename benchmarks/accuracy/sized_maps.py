@@ -1,4 +1,4 @@
-"""An atlas's interpolated systems, against exact sizing at every cell of a rough map."""
+"""An atlas's interpolated systems, against exact sizing at every cell of rough maps."""
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from geosolar.core.regrid import regrid
 from geosolar.core.time import DAYS_IN_MONTH
 from geosolar.io.grids.rasters import read_raster
 from geosolar.photovoltaics.settings import PvSettings
+from geosolar.radiation.clearsky.atmosphere import lookup_elevation
 from geosolar.sizing.interpolation import ExactSizer
 from geosolar.sizing.layers import sizing_layers
 from geosolar.sizing.pv_input import prepare_pv_input
@@ -18,14 +19,33 @@ from geosolar.sizing.specification import build_specification
 from geosolar.sizing.systems import make_sizer, size_pv_input
 
 SETTINGS = SizingSettings(daily_load_kwh=5)
+_REFERENCE = DATA / "reference"
+_CELL = 1 / 15
+_RANGES = {
+    "Ethiopia's highlands": (35, 5, 43, 13),
+    "The Himalaya": (80, 25, 89, 32),
+    "The northern Andes": (-80, -4, -72, 6),
+    "Sichuan and Yunnan": (98, 25, 107, 32),
+}
 
 
 def alps() -> xr.Dataset:
-    """The Global Solar Atlas with NASA's seasons, on ETOPO5's mountains and coasts."""
-    grid, folder = regular_grid((3, 42.5, 17, 48.5), 1 / 15), DATA / "reference"
-    months = regrid(geosolar.read(folder / "nasa_sse_ghi_monthly_1deg.nc")["ghi"], grid)
-    year = regrid(read_raster(folder / "gsa_ghi.tif"), grid)
-    elevation = regrid(read_raster(folder / "etopo5_nafrica_weurope.tif"), grid)
+    """On ETOPO5's mountains and coasts."""
+    grid = regular_grid((3, 42.5, 17, 48.5), _CELL)
+    return with_ghi(grid, regrid(read_raster(_REFERENCE / "etopo5_nafrica_weurope.tif"), grid))
+
+
+def mountains(bounds: tuple[float, ...]) -> xr.Dataset:
+    """On pvlib's elevation map."""
+    grid = regular_grid(bounds, _CELL)
+    lat, lon = latlon(grid)
+    return with_ghi(grid, lat.copy(data=lookup_elevation(lat, lon)).assign_attrs(units="m"))
+
+
+def with_ghi(grid: xr.Dataset, elevation: xr.DataArray) -> xr.Dataset:
+    """The Global Solar Atlas with NASA's seasons, on land."""
+    months = regrid(geosolar.read(_REFERENCE / "nasa_sse_ghi_monthly_1deg.nc")["ghi"], grid)
+    year = regrid(read_raster(_REFERENCE / "gsa_ghi.tif"), grid)
     level = year / months.weighted(xr.DataArray(DAYS_IN_MONTH, dims="month")).mean("month")
     ghi = (months * level).where(elevation > 0).assign_attrs(months.attrs)
     return grid.assign(ghi=ghi, elevation=elevation.clip(0)).compute()
@@ -54,7 +74,9 @@ def compare(cube: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset, float, int]:
 
 def run() -> list[Target]:
     rows, targets, cube = [], [], alps()
-    for name, inputs in {"The Alps": cube, "With simulated shade": with_shade(cube)}.items():
+    maps = {"The Alps": cube, "With simulated shade": with_shade(cube)}
+    maps |= {name: mountains(bounds) for name, bounds in _RANGES.items()}
+    for name, inputs in maps.items():
         layers, exact, share, misses = compare(inputs)
         errors = layers / exact - 1
         cost, sizes = errors["lcoe"], abs(errors[["pv_kwp", "battery_kwh"]].to_dataarray())
