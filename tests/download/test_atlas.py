@@ -88,6 +88,18 @@ def test_mountains_beyond_the_border_shade_the_atlas(own_copy, monkeypatch):
 
 
 @pytest.mark.system
+def test_a_given_dem_shades_the_atlas_and_none_is_fetched(service, tmp_path):
+    ground = regular_grid((39.3, -4.2, 39.7, -3.8), 0.005)
+    ground["height"] = (3000.0 * (ground["x"] < 39.35) + 0 * ground["y"]).T.assign_attrs(units="m")
+    geosolar.write(ground, dem := tmp_path / "wall.tif")
+    atlas, report = build(shapely.box(39.4, -4.1, 39.6, -3.9), layers="ghi,terrain_loss", dem=dem)
+    assert buckets_asked(service) == {"nasa-power"}
+    assert "wall.tif" in report["methods"]["Terrain"]
+    near, far = atlas["terrain_loss"].mean("y").values
+    assert 1 < near < 10 and 0 < far < near / 2
+
+
+@pytest.mark.system
 def test_a_whole_atlas_goes_on_after_a_failure_and_credits_its_sources(service, tmp_path):
     keys = {"output": tmp_path / "out", "sources": "Mine", "layers": "ghi,lcoe,elevation,eligible"}
     is_cover = re.compile("worldcover").search

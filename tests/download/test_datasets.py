@@ -151,7 +151,7 @@ def test_a_large_region_gets_a_coarser_level_and_a_margin_widens_it(service, mon
         ("dem --start 2020", "Leave out --start"),
         ("dem --resolution 90", "Give degrees"),
         ("dem --url htp://127.0.0.1/dem", "must be a folder, https"),
-        ("dem --url 127.0.0.1/dem", "must be a folder, https"),
+        ("dem --url 127.0.0.1/dem", "starts with https://"),
         ("dem --offline --refresh", "needs the network"),
         ("irradiance --resolution 0.1", "own 1° grid"),
         ("irradiance --start 2021 --end 2020", "Swap them"),

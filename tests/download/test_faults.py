@@ -17,6 +17,7 @@ import geosolar
 from geosolar import GeosolarWarning, InputError
 from geosolar.io.download import buckets, fetching, transport, web
 from geosolar.io.download.cache import Cache
+from geosolar.io.output.provenance import redact_path
 from tests.download import layouts
 from tests.download.server import Fault, StandIn
 
@@ -86,6 +87,22 @@ def test_a_mirror_without_some_land_leaves_it_blank(service):
         geosolar.download("dem", shapely.box(37.5, -3.9, 39.5, -3.2), url=url)
     service.faults.clear()
     check_dem(url=url, refresh=True)
+
+
+def test_an_islands_missing_tile_is_no_sea(own_copy, service):
+    """Saint Lucia's east lies in N13 W061, too near the edge for pvlib's map to show it."""
+    layouts.write_dem_tile(own_copy, 13, -62, rows=120)
+    with pytest.warns(GeosolarWarning, match="no tile for the land at N13W061"):
+        dem = geosolar.download("dem", shapely.box(-61.1, 13.7, -60.8, 13.95))["elevation"]
+    assert (dem.isnull() == (dem["x"] > -61.001)).all()
+
+
+@pytest.mark.parametrize("password", ["secret#x", "secret/x", "secret?x", "123#secret"])
+def test_an_unescaped_password_is_refused_unseen(service, password):
+    url = service.url.replace("//", f"//ana:{password}@")
+    with pytest.raises(InputError, match="%23") as error:
+        check_dem(url=url)
+    assert "secret" not in f"{error.value} {redact_path(url)}" and not service.requests
 
 
 def test_a_region_at_sea_is_no_flat_map(service):

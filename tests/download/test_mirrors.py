@@ -33,15 +33,17 @@ def test_a_folder_gives_the_same_map_with_no_network(service, dataset):
     copied = pickle.loads(pickle.dumps(copied)) if dataset == "irradiance" else copied
     copied = copied.compute()
     assert not service.requests
-    assert copied.attrs["source_url"] == folder.name
+    assert copied.attrs["source_url"] == f"folder '{folder.name}'"
     assert copied.equals(geosolar.download(dataset, COAST))
 
 
-def test_the_cache_outlasts_the_disk(disk):
-    first = geosolar.download("dem", COAST, url=disk).compute()
+def test_the_cache_outlasts_the_disk(disk, monkeypatch):
+    first = geosolar.download("dem", COAST, url=disk.as_uri()).compute()
     shutil.rmtree(disk)
-    assert geosolar.download("dem", COAST, url=disk).equals(first)
-    with pytest.raises(InputError, match="address is wrong"):
+    monkeypatch.chdir(disk.parent)
+    for url in (disk, "dem/"):
+        assert geosolar.download("dem", COAST, url=url).equals(first)
+    with pytest.raises(InputError, match="There is no folder"):
         geosolar.download("dem", COAST, url=disk, refresh=True)
 
 

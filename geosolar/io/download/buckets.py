@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import quote, unquote, urlencode, urlsplit
 from xml.etree import ElementTree
 
 import fsspec
@@ -11,7 +11,7 @@ import requests
 
 from geosolar.core.errors import InputError
 from geosolar.io.download.fetching import Fetcher
-from geosolar.io.download.transport import PassingError
+from geosolar.io.download.transport import PassingError, no_folder
 from geosolar.io.download.web import is_web
 from geosolar.io.output.provenance import is_url, redact_path
 from geosolar.io.output.remote import local_path
@@ -35,13 +35,20 @@ class Bucket:
 
     @classmethod
     def at(cls, address: str) -> "Bucket":
-        address = local_path(address.strip())
-        if not is_url(address) and (Path(address).is_absolute() or Path(address).is_dir()):
-            return cls(Path(address).resolve().as_uri())
+        address = address.strip()
+        if not is_url(folder := local_path(address)):
+            # A browser or QGIS escapes a file's URL, and people do not.
+            is_escaped = is_url(address) and not Path(folder).exists()
+            return cls(Path(unquote(folder) if is_escaped else folder).resolve().as_uri())
         try:
             parts = urlsplit(address.rstrip("/"))
+            if "@" in parts.fragment + parts.query or parts.port == 0:
+                raise ValueError
         except ValueError:
-            raise InputError("The address is malformed. Write it like https://HOST/PATH.") from None
+            raise InputError(
+                "The address is malformed. Write it like https://HOST/PATH, and a password's "
+                "#, / and ? as %23, %2F and %3F."
+            ) from None
         if parts.scheme not in fsspec.available_protocols() or not parts.netloc or parts.query:
             raise InputError(
                 "The address must be a folder, https://HOST/PATH, s3://BUCKET/PATH or another "
@@ -52,13 +59,24 @@ class Bucket:
         return cls(_s3_root(parts.netloc), f"{parts.path}/".lstrip("/"), is_s3=True)
 
     def __str__(self) -> str:
-        return redact_path(self.url(""))
+        name = redact_path(self.url(""))
+        return f"folder '{name}'" if self.root.startswith("file://") else name
+
+    @property
+    def missing_folder(self) -> str | None:
+        """Such as that of a disk that is not plugged in."""
+        if not self.root.startswith("file://"):
+            return None
+        folder = local_path(unquote(self.root))
+        return None if Path(folder).is_dir() else folder
 
     def url(self, key: str) -> str:
         return f"{self.root}/{quote(self.prefix + key)}"
 
     def list(self, prefix: str, fetcher: Fetcher) -> dict[str, int] | None:
         """The size of each key that starts so, from every page; None where there is no listing."""
+        if self.missing_folder:
+            raise no_folder(self.missing_folder)
         if not is_web(self.root):
             folder = prefix[: prefix.rfind("/") + 1]
             sizes = fetcher.mirror.list(self.url(folder).rstrip("/"))

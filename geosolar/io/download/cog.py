@@ -126,8 +126,8 @@ class RemoteTiff:
             self.fetcher.cache.forget(self.file)
             raise ServiceError(
                 f"{redact_path(self.file.url)} is not the GeoTIFF that it should be "
-                f"({error.__cause__ or error}). Check `url` and any sign-in page of your "
-                "network, then run again."
+                f"({error.__cause__ or error}). Check `url`, that its copy is whole, and any "
+                "sign-in page of your network. Then run again."
             ) from error
 
     def _bytes(self, start: int, stop: int) -> bytes:

@@ -133,6 +133,7 @@ def plan_download(
     data = DATASETS[choose_dataset(dataset)]
     fetcher = make_fetcher(cache, offline, refresh)
     bucket = Bucket.at(url or os.getenv(data.url_variable) or data.url)
+    fetcher.transport.missing_folder = bucket.missing_folder
     region = with_margin(region, margin_km)
     if data.tiled is None:
         if resolution is not None:

@@ -56,6 +56,11 @@ class Mirror:
             filesystem, path = url_to_fs(unquote(url.partition("#")[0]))
             filesystem.invalidate_cache(path)
             yield filesystem, path
+        except ImportError as error:
+            raise ServiceError(
+                f"{redact_path(url)} needs another package: {error}. For s3a://, that is "
+                "geosolar's 's3' extra."
+            ) from error
         except Exception as error:  # Each file system has errors of its own.
             raise ServiceError(
                 f"{redact_path(url)} cannot be read ({error}). Check `url` and your rights."

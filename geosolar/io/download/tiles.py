@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -10,6 +11,7 @@ import shapely
 
 from geosolar.core.errors import listed, warn
 from geosolar.core.grid import wrap_longitude
+from geosolar.io.countries import countries, provinces_geojson
 from geosolar.io.download.buckets import Bucket
 from geosolar.io.download.cog import RemoteTiff
 from geosolar.io.download.fetching import Fetcher
@@ -21,6 +23,8 @@ Corner = tuple[int, int]
 
 # pvlib's elevation map is coarse and blurs coasts, so only clear land away from the edges counts.
 _LAND_M, _INLAND_SEA_SHARE, _EDGE_DEG = 50, 0.05, 0.2
+# Natural Earth's coasts are about this far from the true ones.
+_COAST_DEG = 0.005
 _HAIR_DEG = 1e-7
 
 
@@ -96,6 +100,8 @@ def find_tiles(
             f"{no_tile} It may be all sea. Check `boundary` and `url`; to ask again, add "
             "`refresh=True`."
         )
+    # An island may be too small for pvlib's map. A border may be too rough to stop a run for.
+    holes += [c for c in absent if c not in holes and _holds_a_country(c, side)]
     if holes:
         warn(
             f"{bucket} has no tile for the land at {_names(holes)}, which is left blank. To ask "
@@ -114,6 +120,18 @@ def _holds_land(corner: Corner, side: int) -> bool:
     lon, lat = np.meshgrid(wrap_longitude(corner[0] + inner), corner[1] + inner)
     elevation, sea_share = lookup_terrain(lat, lon)
     return bool(((elevation > _LAND_M) | (sea_share < _INLAND_SEA_SHARE)).any())
+
+
+def _holds_a_country(corner: Corner, side: int) -> bool:
+    west, south = wrap_longitude(corner[0]), corner[1]
+    inner = shapely.box(west, south, west + side, south + side).buffer(-_COAST_DEG)
+    return _provinces().query(inner, "intersects").size > 0
+
+
+@cache
+def _provinces() -> shapely.STRtree:
+    collections = shapely.from_geojson([provinces_geojson(country) for country in countries()])
+    return shapely.STRtree(shapely.get_parts(shapely.get_parts(collections)))
 
 
 def _spell(corner: Corner) -> tuple[str, str]:

@@ -49,6 +49,8 @@ class Transport:
         self.offline = offline
         # Signs each request, for a service that needs an account.
         self.auth: Callable[[requests.PreparedRequest], requests.PreparedRequest] | None = None
+        # Of a mirror, whose files would else all pass for absent.
+        self.missing_folder: str | None = None
         self.cancelled = threading.Event()
         self._sessions = threading.local()
         self._answered: set[str] = set()
@@ -80,6 +82,8 @@ class Transport:
 
     def wait_for_leave(self, url: str) -> None:
         """Sit out a pause. Nothing is asked after a stop, and offline only this machine's disks."""
+        if self.missing_folder:
+            raise no_folder(self.missing_folder)
         if self.offline and not url.startswith("file://"):
             raise ServiceError(
                 f"{redact_path(url)} is not in the cache. Run once with a network and without "
@@ -147,6 +151,12 @@ class Transport:
         raise ServiceError(
             f"{redact_path(url)} is not in the cache, and cannot be reached. {remedy}."
         ) from error
+
+
+def no_folder(folder: str) -> ServiceError:
+    return ServiceError(
+        f"There is no folder {folder}. Check `url`; a server's address starts with https://."
+    )
 
 
 def empty_file(url: str) -> ServiceError:

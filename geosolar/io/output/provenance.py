@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from geosolar._version import FORMAT_VERSION, VERSION
 from geosolar.core.errors import InputError
 
 _LISTED_INPUTS = 50
+# A password that holds an unescaped #, / or ? would pass for a port and a path.
+_PASSWORD = re.compile(r"(?<=://)[^/@:\[]*:(?!\d+/)[^@]*@")
 
 
 def is_url(path: object) -> bool:
@@ -61,7 +64,7 @@ def redact_path(source: object) -> str:
         return Path(str(source)).name
     if str(source).startswith("file://"):
         return Path(unquote(str(source))).name
-    url = urlsplit(str(source))
+    url = urlsplit(_PASSWORD.sub("", str(source)))
     return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
 
 
