@@ -8,8 +8,10 @@ import xarray as xr
 
 from geosolar.api.inputs import Cube, File, open_cube
 from geosolar.core.errors import InputError
+from geosolar.io.countries import Country
 from geosolar.io.options import Columns, parse_columns
 from geosolar.pipeline import recipe_template
+from geosolar.pipeline.country_recipe import beside_a_dem
 from geosolar.pipeline.recipe import Recipe, find_recipe, load_recipe
 
 if TYPE_CHECKING:
@@ -176,6 +178,8 @@ def atlas(
     replaced: dict[str, Any] = {key: None for key in ("boundary", "regions") if key in in_memory}
     settings = settings.overridden(settings.countries()).model_copy(update=replaced)
     found = None if recipe is None else find_recipe(recipe)
+    if isinstance(found, Country) and dem is not None and resolution is None:
+        settings = settings.model_copy(update={"resolution": beside_a_dem(settings.resolution)})
     inputs: list[File] = [found] if isinstance(found, Path) else []
     inputs += settings.files()
     return build_atlas(settings, in_memory, inputs, output, overwrite, permission)

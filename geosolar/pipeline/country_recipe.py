@@ -38,3 +38,8 @@ def fitting_resolution(outline: "shapely.Geometry") -> float:
         if outline.area / size**2 < _FEWEST_LAND_CELLS and rectangle / finer**2 < _MOST_FINER_CELLS:
             size = finer
     return size
+
+
+def beside_a_dem(resolution: float | None) -> float | None:
+    """None lets the cells follow a DEM. The tiniest and the largest countries would not gain."""
+    return None if resolution in (_USUAL, *_FINER[:-1]) else resolution
