@@ -27,6 +27,7 @@ from geosolar.publish.overlays import (
 )
 from geosolar.publish.screening_words import criteria_in_words
 from geosolar.publish.shapes import bounds_centre, simplified
+from geosolar.publish.translation import _
 from geosolar.screening.assessment import Screening
 
 # As shares of the boundary's size: a port may lie just off a coarse coast, and a line beyond the
@@ -47,8 +48,8 @@ def with_surroundings(
         if screening.report["criteria"] and screening.mapped_share is not None:
             overlays.append(excluded_land(screening.mapped_share, boundary))
         if screening.reasons is not None:
-            criteria = criteria_in_words(screening.report["criteria"])
-            overlays.append(exclusion_reasons(screening.reasons, criteria, boundary))
+            reasons = [*criteria_in_words(screening.report["criteria"]), _("No data")]
+            overlays.append(exclusion_reasons(screening.reasons, reasons, boundary))
         if screening.dem is not None and screening.dem.size <= _MOST_DEM_CELLS:
             elevation = _for_relief(screening.dem, boundary)
         added["power_lines"], added["substations"] = _near(screening.grid_lines, boundary)

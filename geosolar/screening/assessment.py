@@ -182,7 +182,9 @@ def assess(
     maps = [share.assign_attrs(simulated) for share in shares if share is not None]
     screening = Screening(maps, table, found, points, report | simulated, curve)
     screening.mapped_share = land.fine_share if maps_fine else land.share
-    screening.reasons = land.reasons
+    if land.reasons is not None:
+        resource = atlas[layers.resource_layer(atlas)]
+        screening.reasons = land.reasons.with_blanks(resource, len(report["criteria"]) + 1)
     if settings.dem is not None:
         slopes = (c for c in criteria if isinstance(getattr(c, "rule", None), SlopeRule))
         screening.dem = next((c.raster for c in slopes if isinstance(c, RasterCriterion)), None)
@@ -280,8 +282,9 @@ def _warn_of_ineffective_criteria(land: Eligibility, criteria: Sequence[Criterio
         share = land.nodata[n] / land.land[-1]
         if share > _MAX_NODATA_SHARE:
             effect = N_("It removes none of that land.")
-            if isinstance(getattr(criterion, "rule", None), SlopeRule):
+            if isinstance(rule := getattr(criterion, "rule", None), SlopeRule):
                 effect = N_("Its voids are left out, but land beyond its edges is not.")
+                effect = N_("That land is left out.") if rule.picks_rest else effect
             warn(
                 N_(
                     f"The raster for '{criterion.name}' has no value on {land.nodata[n]:,.0f} km² "

@@ -66,12 +66,13 @@ class SlopeRule:
     """Excludes steep land, and voids, which radar leaves above all on steep land and water.
 
     The slope is that of the mean gradient in a square of ``scale_metres``, in which a DEM's noise
-    cancels and a hillside does not.
+    cancels and a hillside does not. With ``picks_rest``, it gives the land that passes instead.
     """
 
     max_slope: float
     metres_per_unit: float = 1.0
     scale_metres: float = 0.0
+    picks_rest: bool = False
 
     def __call__(self, values: NDArray, transform: Affine, crs: CRS) -> tuple[NDArray, NDArray]:
         height, width = values.shape
@@ -84,7 +85,8 @@ class SlopeRule:
         # The nearest odd numbers of rows and columns.
         window = (2 * (self.scale_metres / cell // 2) + 1).astype(int)
         slope = slope_degrees(*(_mean_gradient(gradient, window) if window.max() > 1 else gradient))
-        return (slope > self.max_slope) | np.isnan(values), ~np.isnan(slope)
+        fails = (slope > self.max_slope) | np.isnan(values)
+        return fails != self.picks_rest, ~np.isnan(slope)
 
 
 def _mean_gradient(gradient: NDArray, window: NDArray) -> list[NDArray]:

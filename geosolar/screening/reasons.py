@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from affine import Affine
 from numpy.typing import NDArray
 
+from geosolar.core.grid import get_transform
 from geosolar.screening.fine_grid import FineGrid, Tile
+from geosolar.screening.layers import masked_values
 from geosolar.screening.scanline import Effect
 
 _SAMPLES_ACROSS = 1200
@@ -19,11 +22,21 @@ _SAMPLES_ACROSS = 1200
 class Reasons(NamedTuple):
     """The number, from 1, of the first criterion that removes all the land at each cell's centre.
 
-    It is 0 where none does. The cells are north up, in WGS 84.
+    It is 0 where none does, and follows the last where the atlas is blank.
+    The cells are north up, in WGS 84.
     """
 
     codes: NDArray[np.uint8]
     transform: Affine
+
+    def with_blanks(self, layer: xr.DataArray, code: int) -> "Reasons":
+        """With ``code`` wherever the atlas's ``layer``, north up too, has no value."""
+        to_pixels = ~get_transform(layer) @ self.transform
+        rows, columns = (np.arange(size) + 0.5 for size in self.codes.shape)
+        rows = (to_pixels.f + to_pixels.e * rows).astype(int).clip(0, layer.sizes["y"] - 1)
+        columns = (to_pixels.c + to_pixels.a * columns).astype(int).clip(0, layer.sizes["x"] - 1)
+        is_blank = np.isnan(masked_values(layer))[np.ix_(rows, columns)]
+        return Reasons(np.where(is_blank, np.uint8(code), self.codes), self.transform)
 
 
 @dataclass(frozen=True)

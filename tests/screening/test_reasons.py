@@ -29,3 +29,11 @@ def test_each_sample_takes_the_first_criterion_that_removes_it_all(
     expected = np.select(inside, [0, 1, 3])
     assert {*np.unique(expected)} == {0, 1, 3}
     assert (codes[rows, columns] != expected).mean() < 1e-4
+
+
+def test_land_that_the_atlas_lacks_has_a_code_of_its_own(atlas, frame):
+    regions = zonal_statistics(atlas, frame(shapely.box(2.25, 31, 4, 32.75)), None)
+    settings = ScreeningSettings(minimum={"pvout": 1700}, maximum={"ghi": 3000}, resolution=0.05)
+    codes, transform = screen_atlas(atlas.where(atlas["x"] < 3), regions, settings, {}).reasons
+    lon, _ = transform @ (np.arange(codes.shape[1]) + 0.5, 0)
+    assert (codes == np.where(lon > 3, 3, 0)).all()

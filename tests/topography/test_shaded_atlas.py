@@ -126,6 +126,28 @@ def test_cells_without_heights_are_blank_unless_their_source_is_shaded(coarse, t
         build(coarse, **area | {"boundary": shapely.box(3.82, 32.36, 3.88, 32.44)})
 
 
+def test_no_land_beyond_the_dem_passes_for_level(coarse, tmp_path):
+    """A level DEM ends halfway across the third of four columns of cells, and so must the land."""
+    level = regular_grid((3.75, 32.35, 3.81, 32.45), 0.001)
+    level["height"] = (500 + 0 * level["y"] * level["x"]).assign_attrs(units="m")
+    geosolar.write(level, dem := tmp_path / "level.tif")
+    area = {"boundary": shapely.box(3.76, 32.36, 3.84, 32.44), "resolution": 0.02}
+    with pytest.warns(geosolar.GeosolarWarning, match="That land is left out"):
+        atlas = build(coarse, "pvout,eligible", dem=dem, screening={"max_slope": 5}, **area)
+    np.testing.assert_allclose(atlas["eligible"].mean("y")[:3], [1, 1, 0.5], atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*only in cells of")
+def test_a_countrys_cells_follow_the_dem(coarse, tmp_path):
+    """Andorra's own default is 0.005°."""
+    ground = regular_grid((1.38, 42.4, 1.8, 42.68), 0.004)
+    ground["height"] = (1500 + 0 * ground["y"] * ground["x"]).assign_attrs(units="m")
+    geosolar.write(ground, dem := tmp_path / "ground.tif")
+    moved = coarse.drop_vars("spatial_ref").assign_coords(regular_grid((0, 41, 4, 45), 1).coords)
+    atlas = build(0.5 * moved, "ghi", recipe="andorra", dem=dem)
+    np.testing.assert_allclose(np.diff(atlas["x"]), 0.004)
+
+
 def test_the_last_rows_and_columns_of_a_dem_are_shaded():
     """They are fewer than are averaged together, and hold the centres of the atlas's last cells."""
     heights = open_dem(VALLEY).heights[:63, :63]

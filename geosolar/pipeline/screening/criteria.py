@@ -5,8 +5,10 @@ import re
 import numpy as np
 import xarray as xr
 
+from geosolar.core.cube import SHADING
 from geosolar.core.errors import InputError, suggestion, warn
 from geosolar.core.translation import N_
+from geosolar.io.files import file_name
 from geosolar.pipeline.screening.areas import area_criterion, describe_rule
 from geosolar.pipeline.screening.reading import (
     InMemory,
@@ -66,10 +68,15 @@ def _slope(
     if dem is None and "elevation" not in atlas.variables:
         raise InputError("`max_slope` needs elevations, and the atlas has none. Give `dem`.")
     elevation = atlas["elevation"] if dem is None else read_band(dem, in_memory, keep_suspect)
-    rule = SlopeRule(max_slope, metres_per_unit(elevation), scale)
+    # A shaded atlas ends where its DEM does, but its last pixels overhang ground of unknown slope.
+    shaded_by = atlas[layers.resource_layer(atlas)].attrs.get(SHADING)
+    overhangs = dem is not None and shaded_by == file_name(dem)
+    rule = SlopeRule(max_slope, metres_per_unit(elevation), scale, picks_rest=overhangs)
     gradient = 100 * np.tan(np.radians(max_slope))
     description = N_(f"steeper than {max_slope:.3g}° ({gradient:.3g}%)")
-    criterion = RasterCriterion("slope", description, elevation, rule)
+    criterion = RasterCriterion(
+        "slope", description, elevation, rule, 0, Effect(inverted=overhangs)
+    )
     criterion.description += N_(f" between elevations {criterion.cell_metres:,.0f} m apart")
     if scale >= 2 * criterion.cell_metres:
         criterion.description += N_(f", averaged over {scale:g} m")
