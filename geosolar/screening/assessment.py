@@ -183,8 +183,7 @@ def assess(
     screening = Screening(maps, table, found, points, report | simulated, curve)
     screening.mapped_share = land.fine_share if maps_fine else land.share
     if land.reasons is not None:
-        resource = atlas[layers.resource_layer(atlas)]
-        screening.reasons = land.reasons.with_blanks(resource, len(report["criteria"]) + 1)
+        screening.reasons = land.reasons.with_blanks(atlas[resource], len(report["criteria"]) + 1)
     if settings.dem is not None:
         slopes = (c for c in criteria if isinstance(getattr(c, "rule", None), SlopeRule))
         screening.dem = next((c.raster for c in slopes if isinstance(c, RasterCriterion)), None)
