@@ -121,24 +121,31 @@ def read_stations(
     # A list of positions may hold many more stations than have values.
     with_values = [at for at, own in enumerate(readings) if own]
     given = {"sunshine": sunshine_unit, "ghi": ghi_unit}
-    parts: list[pd.DataFrame] = []
-    by_month: set[str] = set()
-    yearly: set[str] = set()
+    found = [
+        (files[at], own, _placed_rows(own, keys.loc[at], places))
+        for at in with_values
+        for own in readings[at]
+    ]
+    parts = [
+        _monthly_rows(file, own, rows, given.get(own.variable))
+        for file, own, rows in found
+        if not own.is_yearly
+    ]
     # A list of stations may sum up their months, so a year counts only where there are none.
-    found = sorted(((at, own) for at in with_values for own in readings[at]), key=_is_yearly)
-    for at, own in found:
-        with about(files[at]):
-            parts.append(_convert(own, keys.loc[at], places, given.get(own.variable), by_month))
-        if own.variable == "ghi":
-            (yearly if own.is_yearly else by_month).update(parts[-1]["station"])
+    by_month = {key for part in parts for key in part["station"][part["variable"] == "ghi"]}
+    yearly = [
+        _yearly_rows(file, rows[~rows["station"].isin(by_month)], ghi_unit or own.unit)
+        for file, own, rows in found
+        if own.is_yearly
+    ]
     with about(names):
         places = _with_positions(places.loc[keys.loc[with_values].dropna().unique()])
-    values = pd.concat(parts).dropna(subset="value")
+    values = pd.concat([*parts, *yearly]).dropna(subset="value")
     places, values = _merge_duplicates(places, values[values["station"].isin(places.index)])
     months = _whole_months(values)
     cube = _to_cube(places, months.groupby(["variable", "station", "month"]).mean())
-    if yearly:
-        cube = cube.assign_coords(ghi_is_yearly=cube["site"].isin(list(yearly)).variable)
+    if estimated := [key for part in yearly for key in part["station"]]:
+        cube = cube.assign_coords(ghi_is_yearly=cube["site"].isin(estimated).variable)
     return with_ghi_record(cube, months["ghi"], places) if "ghi" in cube else cube
 
 
@@ -168,26 +175,24 @@ def _station_keys(rows: pd.DataFrame) -> pd.Series:
     return keys.mask(elsewhere, keys + " " + position).astype(object)
 
 
-def _is_yearly(found: tuple[int, StationReadings]) -> bool:
-    return found[1].is_yearly
-
-
-def _convert(
-    readings: StationReadings,
-    keys: pd.Series,
-    places: pd.DataFrame,
-    unit: str | None,
-    with_months: set[str],
-) -> pd.DataFrame:
+def _placed_rows(readings: StationReadings, keys: pd.Series, places: pd.DataFrame) -> pd.DataFrame:
     rows = readings.values.assign(station=keys.loc[readings.values["row"]].to_numpy())
-    rows = rows.join(places[["lat", "lon"]], on="station").dropna(subset=["value", "lat"])
-    if readings.is_yearly:
-        rows = rows[~rows["station"].isin(with_months)].dropna(subset="lon")
-        return with_estimated_months(rows, unit or readings.unit).assign(variable="ghi")
-    rows = rows.dropna(subset="month")
+    return rows.join(places[["lat", "lon"]], on="station").dropna(subset=["value", "lat"])
+
+
+def _monthly_rows(
+    file: str, readings: StationReadings, rows: pd.DataFrame, unit: str | None
+) -> pd.DataFrame:
+    rows = rows.dropna(subset="month").assign(variable=readings.variable)
     if not rows.empty and not readings.is_converted:
-        rows["value"] = convert_readings(readings.variable, rows, readings.unit, unit)
-    return rows.assign(variable=readings.variable)
+        with about(file):
+            rows["value"] = convert_readings(readings.variable, rows, readings.unit, unit)
+    return rows
+
+
+def _yearly_rows(file: str, rows: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    with about(file):
+        return with_estimated_months(rows.dropna(subset="lon"), unit).assign(variable="ghi")
 
 
 def _with_positions(places: pd.DataFrame) -> pd.DataFrame:
