@@ -99,6 +99,7 @@ def pv(
     geosolar diagnose pv power.csv --irradiance ghi.nc --tz +07:00 --stamp start -o events.csv
     """
     (say_fleet if "unit_name" in result.dims else _say_events)(result)
+    _say_basis(result.attrs)
     say(f"Irradiance: {result.attrs['irradiance_source']}.")
     if "plane" in result.attrs:
         say(f"Plane: {result.attrs['plane']}.")
@@ -151,6 +152,7 @@ def battery(
     geosolar diagnose battery logger.csv --capacity-ah 200 --resistance 0.003 -o events.json
     """
     _say_events(result.assign_attrs(not_judged=as_flags(result.not_judged, _BATTERY_FLAGS)))
+    _say_basis(result.attrs)
     reference, final, error = (
         1000 * result.attrs[f"{name}_ohm"]
         for name in ("reference_resistance", "final_resistance", "final_resistance_error")
@@ -247,6 +249,9 @@ def _say_events(result: "xr.Dataset") -> None:
             say(f"From {row.start:%Y-%m-%d}, {row.note}.")
         if facts["not_judged"]:
             say(f"Other faults are not judged. {facts['not_judged']}")
+
+
+def _say_basis(facts: dict[str, Any]) -> None:
     if "columns" in facts:
         say(f"Columns: {facts['columns']}.")
     say(f"Expected: {facts['expectation']}.")

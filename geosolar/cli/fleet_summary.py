@@ -36,9 +36,6 @@ def say_fleet(result: "xr.Dataset") -> None:
             say(f"{', '.join(own) if len(own) <= 8 else f'{len(own)} units'}: {note}.")
     if facts["not_judged"]:
         say(f"Not judged: {facts['not_judged']}")
-    if "columns" in facts:
-        say(f"Columns: {facts['columns']}.")
-    say(f"Expected: {facts['expectation']}.")
 
 
 def _print_events(events: "pd.DataFrame") -> None:
