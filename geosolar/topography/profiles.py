@@ -10,6 +10,7 @@ from geosolar.core.errors import InputError, listed, warn
 from geosolar.core.grid import is_grid, latlon, spatial_chunks, spatial_coords
 from geosolar.core.progress import tracked
 from geosolar.core.regrid import Locator, at_sites, regrid
+from geosolar.radiation.clearsky.atmosphere import get_elevation
 from geosolar.topography.dem import Dem
 from geosolar.topography.horizons import (
     AZIMUTHS,
@@ -25,6 +26,8 @@ _PROFILE_AZIMUTHS = 360
 _WIDEST_GAP = 90
 # From nearer than this, an unseen hill of 250 m would stand 5° high, where the loss begins to tell.
 _EDGE_KM = 3
+# About 3 K of air temperature, and 1% of the yield.
+_OTHER_HEIGHT_M = 500
 
 
 def even_profile(azimuth: ArrayLike, elevation: ArrayLike) -> xr.DataArray:
@@ -57,6 +60,7 @@ def horizon_from_dem(dem: Dem, cube: xr.Dataset) -> xr.DataArray:
     locator, distance, axis = Locator(dem.grid), searched_km(dem), azimuth_axis(AZIMUTHS)
     position = locator(cube["lat"].values, cube["lon"].values)
     angles = np.full((AZIMUTHS, cube.sizes["site"]), np.nan, np.float32)
+    heights = np.full(cube.sizes["site"], np.nan)
     for site in tracked(np.flatnonzero(locator.covers(*position)).tolist(), "Finding horizons"):
         row, column = (
             int(np.clip(round(at[site]), 0, size - 1))
@@ -64,9 +68,22 @@ def horizon_from_dem(dem: Dem, cube: xr.Dataset) -> xr.DataArray:
         )
         block = Block(dem, range(row, row + 1), range(column, column + 1), distance)
         angles[:, site] = block.horizons(axis.values).ravel()
+        heights[site] = dem.read(slice(row, row + 1), slice(column, column + 1)).item()
     horizon = _at_every_site(angles, cube, dem.name)
     _warn_of_edge(dem, position)
+    if "temp_air" not in cube:
+        _warn_of_other_height(dem, heights, get_elevation(cube).values)
     return horizon
+
+
+def _warn_of_other_height(dem: Dem, heights: NDArray, taken: NDArray) -> None:
+    """A DEM only shades a site, so that runs with and without it differ by the shade alone."""
+    site = abs(heights - taken).argmax()
+    if abs(heights[site] - taken[site]) > _OTHER_HEIGHT_M:
+        warn(
+            f"{dem.name} puts a site at {heights[site]:,.0f} m, but only shades it. Any estimate "
+            f"of air temperature is for {taken[site]:,.0f} m. To change that, give `elevation`."
+        )
 
 
 def _warn_of_edge(dem: Dem, position: Sequence[NDArray]) -> None:

@@ -12,6 +12,7 @@ from pvlib import irradiance, solarposition
 
 import geosolar
 from benchmarks.landforms import brute_force
+from geosolar.api.shading import with_horizon
 from geosolar.core.cube import SHADING, site_cube
 from geosolar.core.grid import regular_grid
 from geosolar.io.grids.dems import open_dem
@@ -206,3 +207,11 @@ def test_shaded_irradiance_is_not_shaded_twice(sky):
     with pytest.warns(geosolar.GeosolarWarning, match="already holds the shade"):
         power = geosolar.pv(sky.assign_attrs({SHADING: "PVGIS's horizon"}), horizon=HEIGHTS)
     xr.testing.assert_equal(power, geosolar.pv(sky))
+
+
+def test_a_dem_far_from_the_sites_height_gets_a_warning():
+    plateau = regular_grid((3.7, 32.3, 3.9, 32.5), 0.01)
+    plateau = (3000 + 0 * plateau["y"] * plateau["x"]).assign_attrs(units="m").rename("height")
+    months = geosolar.read(EXAMPLES / "monthly_ghi.csv", lat=LAT, lon=LON, elevation=450)
+    with pytest.warns(geosolar.GeosolarWarning, match="at 3,000 m.*is for 450 m"):
+        with_horizon(months, plateau, None)
