@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from geosolar.core.errors import InputError, warn
+from geosolar.core.progress import announce
 from geosolar.io.output import folders
 from geosolar.io.output.guards import check_output, hidden_path
 from geosolar.io.output.ownership import caches_of, is_edited, kept_name
@@ -69,6 +70,8 @@ class Output:
     def staged(self) -> Iterator[Path]:
         """Yield the draft, and publish it on success. Anything else beside it is scratch."""
         with self._held():
+            if self.work.exists():
+                announce("Going on from an interrupted run.")
             try:
                 (self.draft if self.folder else self.work).mkdir(parents=True, exist_ok=True)
                 (self.work / ".finished").unlink(missing_ok=True)
