@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
@@ -33,6 +33,7 @@ HEADING = 1.35
 DPI = 170
 ACCENT = "#b8402f"
 _LEGEND_WIDTH = 5.2
+_RAMP_HEIGHT = 0.15
 _BADGE_WIDTH = 3.4
 _KEY_COLUMNS = 3
 _MOST_KEYS = 24
@@ -110,9 +111,21 @@ class MapLayout:
         else:
             width = _LEGEND_WIDTH / len(colours)
             for at, colour in enumerate(colours):
-                self.shade(MARGIN + at * width, top + 0.205, width, 0.15, colour, ec="w", lw=0.5)
+                left, right = MARGIN + at * width, MARGIN + (at + 1) * width
+                if at == 0 and layer.legend.open_below:
+                    self._open_class(right, left, top + 0.205, colour)
+                elif at == len(colours) - 1 and layer.legend.open_above:
+                    self._open_class(left, right, top + 0.205, colour)
+                else:
+                    self.shade(left, top + 0.205, width, _RAMP_HEIGHT, colour, ec="w", lw=0.5)
             for at, label in enumerate(layer.legend.tick_labels(most=10)):
                 self.write(MARGIN + at * width, top + 0.4, label, 7.5, ha="center", va="top")
+
+    def _open_class(self, base: float, tip: float, top: float, colour: str) -> None:
+        """A pointed end, for the class that holds all values beyond the last edge."""
+        x = [_from_left(at, 0) / WIDTH for at in (base, tip, base)]
+        y = [1 - (top + _RAMP_HEIGHT * down) / self.figure.get_figheight() for down in (0, 0.5, 1)]
+        self.figure.add_artist(Polygon(list(zip(x, y, strict=True)), fc=colour, ec="w", lw=0.5))
 
     def _scale_bar(self, top: float, km_per_inch: float) -> None:
         km = round_length((INNER - _LEGEND_WIDTH - 0.3) * km_per_inch)

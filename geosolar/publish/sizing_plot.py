@@ -103,7 +103,7 @@ def _draw_days(axes: Axes, site: xr.Dataset) -> None:
 def _label_months(axes: Axes, title: str, unit: str) -> None:
     axes.set_xticks(MONTHS, [name[0] for name in MONTH_NAMES])
     axes.set(title=title, ylabel=unit, xlim=(0.4, 12.6))
-    axes.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98), columnspacing=0.8)
+    axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.1), columnspacing=0.8)
 
 
 def _draw_maps(figure: Figure, result: xr.Dataset) -> None:

@@ -142,6 +142,7 @@ def _legend_entry(legend: Legend) -> dict[str, Any]:
         "colours": legend.colours,
         "edges": legend.edges,
         "ticks": legend.tick_labels(most=8),
+        "openEnds": [bool(legend.open_below), bool(legend.open_above)],
         "codes": list(legend.codes),
         "labels": legend.class_labels(),
     }

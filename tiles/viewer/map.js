@@ -33,14 +33,14 @@ function describe({ description, notice }) {
 }
 
 function showLegend(layer, legend) {
-  const { colours, labels, ticks, codes } = legend;
+  const { colours, labels, ticks, codes, openEnds } = legend;
   const listed = codes.length || colours.length === 1;
   const keys = colours.map((colour, at) => element("li", {}, swatch(colour), isolated(labels[at])));
   show(byId("legend"),
     layer.unit && element("h2", {}, layer.unit),
     !colours.length ? element("p", {}, _("This layer has no values."))
       : listed ? element("ul", {}, keys)
-        : colourRamp(colours, ticks, labels),
+        : colourRamp(colours, ticks, labels, openEnds),
     layer.seasonsNote && element("p", { class: "estimated" }, layer.seasonsNote),
     tilesAreMissing() && element("p", { id: "no-tiles", class: "estimated" },
       _("This page shows only an overview, as its folder “tiles” is missing or incomplete. Keep the two together for cells of {degrees}°.", cellSize())),

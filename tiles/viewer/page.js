@@ -49,9 +49,9 @@ const isolated = (text) => element("bdi", isRightToLeft ? { dir: "rtl" } : {}, S
 const swatch = (colour, shape = "") =>
   element("i", { class: `swatch ${shape}`, style: `background:${colour}` });
 
-// `ticks` name the colours' edges, and `labels` the colours themselves.
-const colourRamp = (colours, ticks, labels) => [
-  element("div", { class: "ramp" },
+// `ticks` name the colours' edges, and `labels` the colours themselves. An open end is pointed.
+const colourRamp = (colours, ticks, labels, [below, above] = []) => [
+  element("div", { class: `ramp${below ? " open-below" : ""}${above ? " open-above" : ""}` },
     colours.map((colour, at) => element("i", { style: `background:${colour}`, title: labels[at] ?? "" }))),
   element("div", { class: "ticks" }, ticks.map((tick, at) =>
     tick && element("span", { style: `inset-inline-start:${(100 * at) / colours.length}%` }, tick))),
