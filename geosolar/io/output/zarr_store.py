@@ -31,11 +31,7 @@ def write_zarr(cube: xr.Dataset, store: str) -> None:
                 variable.attrs["_CRS"] = {"wkt": crs.to_wkt()}
     filesystem, root = url_to_fs(store)
     if not filesystem.exists(f"{root}/{_LAYOUT_DONE}"):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "variable .* has data in the form of a dask array")
-            _metadata_template(stored).to_zarr(
-                store, mode="w", zarr_format=2, consolidated=False, compute=False
-            )
+        _write_layout(stored, store)
         filesystem.pipe_file(f"{root}/{_LAYOUT_DONE}", b"")
     present = _stored_keys(store)
     pending = []
@@ -91,13 +87,16 @@ def _read_block(files: ChunkFiles, array: zarr.Array, block_id: tuple[int, ...] 
     return values[tuple(map(slice, left))]
 
 
-def _metadata_template(cube: xr.Dataset) -> xr.Dataset:
-    """The cube without its graph, which xarray would optimise even to write only metadata."""
-    layout = cube.copy()
-    for variable in layout.variables.values():
-        if variable.chunks is not None:
-            variable.data = dask.array.empty_like(variable.data)
-    return layout
+def _write_layout(cube: xr.Dataset, store: str) -> None:
+    """The metadata, and the variables that are in memory.
+
+    ``to_zarr(compute=False)`` would also optimise a graph for the lazy ones, and import
+    ``distributed`` to do so.
+    """
+    group = xr.backends.ZarrStore.open_group(store, mode="w", zarr_format=2)
+    with group, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "variable .* has data in the form of a dask array")
+        cube.dump_to_store(group)
 
 
 def _stored_keys(store: str) -> set[str]:
