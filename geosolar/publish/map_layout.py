@@ -188,6 +188,8 @@ def saved_sheet(path: Path, height: float, fonts: Fonts, title: str) -> Iterator
     with saved_figure(path, (WIDTH, height), overwrite=True, dpi=DPI, metadata=metadata) as figure:
         # Restored with the rest of the style when the figure is saved.
         matplotlib.rcParams["font.family"] = fonts.families
+        # Lines are fitted by their unhinted widths, which the PDF has too. Hinting is also slow.
+        matplotlib.rcParams["text.hinting"] = "no_hinting"
         figure.set_layout_engine(None)
         yield MapLayout(figure, fonts)
         # In a PDF, Matplotlib gives invisible marks of direction a width; in outlines it does not.

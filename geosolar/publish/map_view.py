@@ -1,31 +1,28 @@
-"""A country on a map projection, for print: its raster, outlines, graticule and scale."""
+"""A country on a map projection, for print: its outlines, graticule and scale."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
-from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import IdentityTransform
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Proj, Transformer
-from scipy.ndimage import map_coordinates
 from shapely.geometry.base import BaseGeometry
 
 from geosolar.core.boundaries import near_longitude
 from geosolar.core.grid import EARTH_RADIUS_KM
 from geosolar.io.output.projection import Projection
-from geosolar.publish.legend import Legend
 from geosolar.publish.shapes import bounds_centre, edge_weight, get_rings, simplified
 from geosolar.publish.translation import _, local_numbers
 
 INK, MUTED, FAINT = "#1f2933", "#616e7c", "#d9dee3"
-_NO_DATA = "#e4e7eb"
 # Land beyond this latitude lies within half a globe, however many meridians it spans.
 _POLAR_LATITUDE = 50
 _ROUND_STEPS = [1, 2, 5, 10]
@@ -47,6 +44,28 @@ def _equal_area(boundary: BaseGeometry) -> tuple[str, str]:
     if east - west > 180 and south < _POLAR_LATITUDE and north > -_POLAR_LATITUDE:
         return "eqearth", _("Equal Earth projection.")
     return "laea", _("Lambert azimuthal equal-area projection.")
+
+
+class _Picture(AxesImage):
+    """RGBA bytes that a PNG takes from the nearest pixel, as ``imshow`` would.
+
+    Matplotlib resamples in masked floats, which takes ten times as long.
+    """
+
+    def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
+        if unsampled:
+            return super().make_image(renderer, magnification, unsampled)
+        pixels = np.asarray(self.get_array())[::-1]
+        left, bottom, right, top = self.get_window_extent(renderer).extents * magnification
+        rows, columns = _nearest(bottom, top, len(pixels)), _nearest(left, right, pixels.shape[1])
+        corner = round(left) / magnification, round(bottom) / magnification
+        return pixels.take(rows, 0).take(columns, 1), *corner, IdentityTransform()
+
+
+def _nearest(start: float, end: float, count: int) -> NDArray:
+    """Which of ``count`` pixels, spread from ``start`` to ``end``, lies at each of the page's."""
+    centres = np.arange(round(start), max(round(end), round(start) + 1)) + 0.5
+    return ((centres - start) / (end - start) * count).astype(int).clip(0, count - 1)
 
 
 class MapView:
@@ -111,9 +130,9 @@ class MapView:
         width = edge_width * edge_weight(self.land)
         edge = PathPatch(self.outline, fill=False, ec=INK, lw=width, joinstyle="round")
         axes.add_artist(edge).set_zorder(4)
-        image = axes.imshow(pixels, extent=self.extent, interpolation="none", aspect="auto")
-        image.set_zorder(2)
-        image.set_clip_path(self.outline, axes.transData)
+        image = _Picture(axes, extent=self.extent, interpolation="none", origin="upper", zorder=2)
+        image.set_data(pixels)
+        axes.add_image(image).set_clip_path(self.outline, axes.transData)
 
     def draw_graticule(self, axes: Axes) -> None:
         """Meridians and parallels behind the country, named at the bottom and the left."""
@@ -160,57 +179,6 @@ def _name_line(
             color=MUTED,
             annotation_clip=False,
         )
-
-
-def picture_shape(view: MapView, pixels: int) -> tuple[int, int]:
-    """Rows and columns of a picture of the land with ``pixels`` along its longer side."""
-    left, right, bottom, top = view.extent
-    size = max(right - left, top - bottom) / pixels
-    return max(1, round((top - bottom) / size)), max(1, round((right - left) / size))
-
-
-class RasterRenderer:
-    """Turns bands of one grid into pictures on a view, ``pixels`` along the longer side."""
-
-    def __init__(
-        self, view: MapView, transform: Affine, shape: tuple[int, ...], pixels: int
-    ) -> None:
-        left, right, bottom, top = view.extent
-        rows, columns = picture_shape(view, pixels)
-        x = left + (np.arange(columns) + 0.5) * (right - left) / columns
-        y = top - (np.arange(rows) + 0.5) * (top - bottom) / rows
-        lon, lat = view.to_degrees(*np.meshgrid(x, y))
-        row, column = (lat - transform.f) / transform.e, (lon - transform.c) / transform.a
-        self._on_grid = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
-        row, column = row[self._on_grid], column[self._on_grid]
-        self._cells = row.astype(np.intp) * shape[1] + column.astype(np.intp)
-        self._between_centres = np.stack([row, column]) - 0.5
-
-    def smooth(self, band: NDArray) -> NDArray[np.float32]:
-        """A band without gaps, between its cell centres; 0 off the grid."""
-        values = np.zeros(self._on_grid.shape, np.float32)
-        values[self._on_grid] = map_coordinates(
-            band, self._between_centres, np.float32, order=1, mode="nearest"
-        )
-        return values
-
-    def nearest(self, band: NDArray) -> NDArray:
-        """A band's own values; 0 off the grid."""
-        values = np.zeros(self._on_grid.shape, band.dtype)
-        values[self._on_grid] = band.ravel()[self._cells]
-        return values
-
-    def paint(self, band: NDArray, legend: Legend) -> NDArray[np.uint8]:
-        """RGBA pixels. Quantities are interpolated between cell centres, but not into gaps."""
-        values = band.ravel()[self._cells]
-        if not legend.codes:
-            known = np.flatnonzero(~np.isnan(values))
-            smooth = map_coordinates(band, self._between_centres[:, known], order=1, mode="nearest")
-            values[known] = np.where(np.isnan(smooth), values[known], smooth)
-        classes = np.full(self._on_grid.shape, -1)
-        classes[self._on_grid] = legend.classify(values)
-        palette = np.rint(to_rgba_array([*legend.colours, _NO_DATA]) * 255).astype(np.uint8)
-        return palette.take(classes, axis=0)
 
 
 def round_length(longest: float) -> float:

@@ -30,7 +30,8 @@ from geosolar.publish.map_layout import (
     legend_height,
     saved_layout,
 )
-from geosolar.publish.map_view import FAINT, INK, MUTED, MapView, RasterRenderer, picture_shape
+from geosolar.publish.map_raster import RasterRenderer, picture_shape
+from geosolar.publish.map_view import FAINT, INK, MUTED, MapView
 from geosolar.publish.overlays import Overlay
 from geosolar.publish.shapes import drawable, get_rings, islets, main_land, name_places
 from geosolar.publish.station_symbols import (

@@ -24,7 +24,8 @@ from geosolar.publish.map_layout import (
     saved_sheet,
     source_lines,
 )
-from geosolar.publish.map_view import FAINT, INK, MUTED, MapView, RasterRenderer
+from geosolar.publish.map_raster import RasterRenderer
+from geosolar.publish.map_view import FAINT, INK, MUTED, MapView
 from geosolar.publish.residuals import Residuals
 from geosolar.publish.shapes import main_land
 from geosolar.publish.station_symbols import STATION_COLOURS

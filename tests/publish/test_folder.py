@@ -17,7 +17,8 @@ from geosolar.publish import web_atlas
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.folder import publish_atlas
 from geosolar.publish.fonts import Fonts
-from geosolar.publish.map_view import MapView, RasterRenderer
+from geosolar.publish.map_raster import RasterRenderer
+from geosolar.publish.map_view import MapView
 from geosolar.publish.qgis_style import write_style
 from geosolar.publish.shapes import main_land
 from tests.publish.stand_in import AWKWARD_NAMES, ISLANDS, display_layers, made_content, made_layers
