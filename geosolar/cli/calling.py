@@ -1,5 +1,6 @@
 """A command is one call of a public function, with its options as the keywords."""
 
+import gc
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -15,6 +16,18 @@ Body = Callable[..., None]
 
 def _default(annotation: Any) -> bool | None:
     return False if get_args(annotation)[0] is bool else None
+
+
+def _imported(function: str) -> Callable[..., Any]:
+    """A public function. All that its imports make lives on, so it is not searched for cycles."""
+    gc.disable()
+    try:
+        return getattr(geosolar, function)
+    finally:
+        # Together, these move every object to the oldest generation.
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
 
 
 def calls(
@@ -41,7 +54,7 @@ def calls(
                 check(given)
             keywords = {name: value for name, value in given.items() if name not in own}
             with running(**cluster) if cluster or shows_progress else nullcontext():
-                body(getattr(geosolar, function)(**keywords, **(fixed or {})), **given)
+                body(_imported(function)(**keywords, **(fixed or {})), **given)
 
         _, *parameters, _ = inspect.signature(body).parameters.values()
         parameters += [

@@ -41,7 +41,7 @@ COMMANDS = (
 )
 # Imports make objects that all live on. At Python's default of 700, searching them for cycles
 # takes a fifth of the start-up.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _print_version(asked: bool) -> None:

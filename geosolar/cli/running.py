@@ -1,13 +1,16 @@
 """Where a command computes, and how it shows progress."""
 
+import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 
 from geosolar.core.errors import InputError
 from geosolar.core.progress import announcers
 
 _CONNECT_SECONDS = 10
+# OpenBLAS and MKL both heed it, unless their own variables are set.
+_BLAS_THREADS = "OMP_NUM_THREADS"
 
 
 @contextmanager
@@ -15,8 +18,6 @@ def running(
     scheduler: str | None = None, workers: int | None = None, memory_limit: str | None = None
 ) -> Iterator[None]:
     """Compute on local threads, on local worker processes or on a cluster, with progress bars."""
-    from threadpoolctl import threadpool_limits
-
     from geosolar.cli.progress_bars import progress_bars
 
     if scheduler and workers:
@@ -26,14 +27,36 @@ def running(
             "--memory-limit applies to --workers. On a cluster, give it to 'dask worker'."
         )
     with ExitStack() as stack:
-        if scheduler or workers:
-            stack.enter_context(_client(scheduler, workers, memory_limit))
-        # dask already keeps every core busy; BLAS threads on top of it only contend.
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(_one_blas_thread())
+        stack.enter_context(
+            _client(scheduler, workers, memory_limit) if scheduler or workers else _local_threads()
+        )
         stack.enter_context(progress_bars())
         announcers.append(partial(print, flush=True))
         stack.callback(announcers.pop)
         yield
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """dask already keeps every core busy; BLAS threads on top of it only contend.
+
+    NumPy and SciPy are not loaded yet, so only the environment can tell them. A user's own wins.
+    """
+    is_users = _BLAS_THREADS in os.environ
+    os.environ.setdefault(_BLAS_THREADS, "1")
+    try:
+        yield
+    finally:
+        if not is_users:
+            del os.environ[_BLAS_THREADS]
+
+
+def _local_threads() -> AbstractContextManager:
+    """dask's default, stated, or it would import all of ``distributed`` to look for a client."""
+    import dask.threaded
+
+    return dask.config.set(scheduler=dask.config.get("scheduler", None) or dask.threaded.get)
 
 
 @contextmanager

@@ -23,7 +23,8 @@ class Settings(BaseModel):
     Type a file as ``PathOrUrl``, and the recipe resolves it against its own folder.
     """
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # Most commands use few of the sections, so each is built when it is first validated.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def checked(cls, values: Mapping[str, Any]) -> Self:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import dask.array
+import dask.local
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -26,7 +27,6 @@ from geosolar.pipeline.surroundings import write_surroundings
 from geosolar.publish.content import AtlasContent
 from geosolar.publish.display_layer import DisplayLayer, map_names
 from geosolar.publish.folder import publish_atlas, publish_layer
-from geosolar.publish.workbook import write_workbook
 from geosolar.screening.assessment import Screening
 
 # QGIS reprojects only vertices, so a straight border needs some along it.
@@ -50,9 +50,12 @@ def write_folder(
         "zones": content.zones,
     }
     # What is left only reads finished stages, for which a cluster's round trips are a loss.
-    with dask.config.set(scheduler="synchronous"), _second_thread() as pool:
+    # Given the scheduler's name, not the function, dask would import all of ``distributed``.
+    with dask.config.set(scheduler=dask.local.get_sync), _second_thread() as pool:
         shown, geotiffs = _write_layers(content, draft, tags, pool)
         if screening is not None:
+            from geosolar.publish.workbook import write_workbook  # openpyxl is slow to import.
+
             write_screening(screening, draft, tags, content.projection)
             write_workbook(content, screening, draft / "summary.xlsx")
         elif content.regions is not None:

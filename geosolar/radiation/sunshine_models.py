@@ -14,7 +14,13 @@ from geosolar.core.time import DAYS_IN_MONTH, TYPICAL_YEAR
 from geosolar.radiation.airmass import relative_airmass
 from geosolar.radiation.clearsky.atmosphere import lookup_turbidity
 from geosolar.radiation.climatology import lookup_dust
-from geosolar.radiation.solar_position import monthly_sun, sun_track, sun_vectors
+from geosolar.radiation.solar_position import (
+    get_cos_zenith,
+    get_declination,
+    get_hour_angle,
+    monthly_sun,
+    sun_track,
+)
 
 CLEARNESS_LIMITS = (0.05, 0.82)
 DIFFUSE_LIMITS = (0.12, 1.0)
@@ -380,7 +386,10 @@ def _cos_zenith_table() -> tuple[NDArray, NDArray]:
     days = np.arange(0, 365, 2)
     minutes = (days[:, None] * 1440 + np.arange(10, 720, 20)).ravel()
     times = np.datetime64(f"{TYPICAL_YEAR}-01-01T12:00") + minutes
-    cos_zenith = np.maximum(sun_vectors(sun_track(times), latitudes, np.zeros(181))[0], 0)
+    track = sun_track(times)
+    # Not by ``sun_vectors``: a small atlas needs no other kernel, and numba is slow to start.
+    angles = get_declination(track)[:, None], get_hour_angle(track)[:, None]
+    cos_zenith = np.maximum(get_cos_zenith(latitudes, *angles), 0, dtype=np.float32)
     # Meinel's clear-sky beam; only its shape over the day matters.
     dni = np.where(cos_zenith > 0, 0.7 ** (relative_airmass(cos_zenith) ** 0.678), 0)
     starts = np.searchsorted(days, np.cumsum(DAYS_IN_MONTH) - DAYS_IN_MONTH) * (

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, is_dataclass
@@ -36,6 +37,8 @@ def is_file(filesystem: Any, path: str) -> bool:
 
 def to_json_types(value: Any) -> Any:
     """A value as strict JSON holds it: no NumPy types, null for NaN, ISO 8601 UTC for times."""
+    if type(value) is float:  # First, as an outline holds many thousands.
+        return value if math.isfinite(value) else None
     if is_dataclass(value) and not isinstance(value, type):
         return to_json_types(asdict(value))
     if isinstance(value, Mapping):

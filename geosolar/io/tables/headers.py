@@ -67,8 +67,13 @@ def split_words(header: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", plain)]
 
 
+@lru_cache(maxsize=64)
+def _words_and_pairs(header: str) -> tuple[str, ...]:
+    """Cached, as a header is tried against dozens of patterns in a row."""
+    words = split_words(header)
+    return (*words, *map("".join, itertools.pairwise(words)))
+
+
 def mentions(header: str, pattern: str) -> bool:
     """Whether a word fits the pattern. "Vdc" and "VBat" split differently, so pairs count too."""
-    words = split_words(header)
-    pairs = ("".join(pair) for pair in itertools.pairwise(words))
-    return any(re.fullmatch(pattern, word) for word in (*words, *pairs))
+    return any(re.fullmatch(pattern, word) for word in _words_and_pairs(header))
