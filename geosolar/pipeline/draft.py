@@ -10,7 +10,7 @@ import xarray as xr
 
 from geosolar.core.cube import inherit_simulated
 from geosolar.core.progress import step
-from geosolar.io.output.zarr_store import checkpoint
+from geosolar.io.output.checkpoints import checkpoint
 from geosolar.photovoltaics.description import describe_system
 from geosolar.photovoltaics.layers import yield_layers
 from geosolar.pipeline.inputs import AtlasInputs
@@ -41,7 +41,7 @@ class AtlasDraft:
 
     def checkpoint(self, label: str, cube: xr.Dataset) -> xr.Dataset:
         with step(label):
-            return checkpoint(cube, self.scratch / f"{label.lower().replace(' ', '-')}.zarr")
+            return checkpoint(cube, self.scratch / label.lower().replace(" ", "-"))
 
     def add(self, label: str, layers: xr.Dataset) -> None:
         self.layers = self.layers.assign(self.checkpoint(label, layers).data_vars)

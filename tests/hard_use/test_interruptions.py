@@ -62,7 +62,7 @@ def test_a_stopped_atlas_leaves_the_earlier_one_and_resumes(cli, earlier, monkey
     assert process.returncode != 0
     assert contents(earlier) == before
     monkeypatch.setattr(
-        "geosolar.io.output.zarr_store.write_zarr", lambda *_: pytest.fail("A stage ran again.")
+        "geosolar.io.output.checkpoints._write_block", lambda *_: pytest.fail("A stage ran again.")
     )
     assert cli(*ATLAS, earlier).status == 0
     assert title(earlier) == "Algeria"

@@ -82,7 +82,7 @@ def test_a_resumed_merge_keeps_its_map_and_tells_of_its_broken_station(tmp_path,
         geosolar.atlas(**given)
     monkeypatch.setattr(folder, "publish_atlas", lambda *_: None)
     monkeypatch.setattr(
-        "geosolar.io.output.zarr_store.write_zarr", lambda *_: pytest.fail("A stage ran again.")
+        "geosolar.io.output.checkpoints._write_block", lambda *_: pytest.fail("A stage ran again.")
     )
     atlas = geosolar.atlas(**given)
     np.testing.assert_allclose(atlas.ghi_monthly, true_grid().ghi, rtol=0.005)

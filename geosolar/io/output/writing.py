@@ -111,7 +111,8 @@ def write(
     """
     # Every command imports this file, and GDAL and zarr take most of a second.
     from geosolar.io.output import geotiff
-    from geosolar.io.output.zarr_store import checkpoint, write_zarr
+    from geosolar.io.output.checkpoints import checkpoint
+    from geosolar.io.output.zarr_store import write_zarr
 
     path, inputs = local_path(path), list(inputs)
     check_destination(path, overwrite, inputs)
@@ -149,7 +150,7 @@ def write(
             write_zarr(cube, str(draft))
             return
         small = cube.nbytes <= _IN_MEMORY_BYTES
-        cube = cube.compute() if small else checkpoint(cube, draft.with_name(".scratch.zarr"))
+        cube = cube.compute() if small else checkpoint(cube, draft.with_name(".scratch"))
         # These formats have one writer, so this part never runs on a cluster.
         with dask.config.set(scheduler="synchronous"):
             if suffix == ".nc":
