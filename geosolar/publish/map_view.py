@@ -56,7 +56,7 @@ class _Picture(AxesImage):
         if unsampled:
             return super().make_image(renderer, magnification, unsampled)
         pixels = np.asarray(self.get_array())[::-1]
-        left, bottom, right, top = self.get_window_extent(renderer).extents * magnification
+        (left, bottom), (right, top) = self.get_window_extent(renderer).get_points() * magnification
         rows, columns = _nearest(bottom, top, len(pixels)), _nearest(left, right, pixels.shape[1])
         corner = round(left) / magnification, round(bottom) / magnification
         return pixels.take(rows, 0).take(columns, 1), *corner, IdentityTransform()
