@@ -104,13 +104,12 @@ def legend_for(layer: xr.DataArray, values: NDArray, appearance: Appearance) -> 
     """Named classes where the layer has CF flags or a few counts; else ranges at round numbers."""
     if "flag_values" in layer.attrs:
         return _listed(_flag_names(layer), appearance.ramp)
-    known = values[~np.isnan(values)]
-    whole = appearance.whole or layer.dtype.kind in "iub"
-    if whole and known.size and np.ptp(known) < _MOST_LISTED_COUNTS:
-        counts = np.unique(known)
-        if (counts % 1 == 0).all():
+    if appearance.whole or layer.dtype.kind in "iub":
+        known = values[~np.isnan(values)]
+        is_few = known.size and np.ptp(known) < _MOST_LISTED_COUNTS
+        if is_few and ((counts := np.unique(known)) % 1 == 0).all():
             return _listed({int(count): number(count) for count in counts}, appearance.ramp)
-    return ranged_legend(known, appearance)
+    return ranged_legend(values, appearance)
 
 
 def _flag_names(layer: xr.DataArray) -> dict[int, str]:
@@ -128,14 +127,25 @@ def _listed(codes: dict[int, str], ramp: str) -> Legend:
     return Legend(ramp_colours(ramp, len(codes)), codes=codes)
 
 
+def _known_sample(values: NDArray) -> NDArray:
+    """Evenly spaced ones among those that are not NaN, without a copy of twelve large maps."""
+    bands = values if values.ndim > 2 else [values]
+    counts = np.array([np.count_nonzero(~np.isnan(band)) for band in bands])
+    step = counts.sum() // _SAMPLE_SIZE + 1
+    starts = (counts - counts.cumsum()) % step
+    return np.concatenate(
+        [band[~np.isnan(band)][at::step].copy() for band, at in zip(bands, starts, strict=True)]
+    )
+
+
 def ranged_legend(
-    known: NDArray, appearance: Appearance, least_span: float = _LEAST_RELATIVE_SPAN
+    values: NDArray, appearance: Appearance, least_span: float = _LEAST_RELATIVE_SPAN
 ) -> Legend:
-    """Equal ranges at round numbers over values that hold no NaN."""
-    if not known.size:
+    """Equal ranges at round numbers over the values that are not NaN."""
+    sample = _known_sample(values)
+    if not sample.size:
         return Legend()
-    least, most = float(known.min()), float(known.max())
-    sample = known[:: known.size // _SAMPLE_SIZE + 1]
+    least, most = float(np.nanmin(values)), float(np.nanmax(values))
     low, high = appearance.range or np.percentile(sample, [_TAIL_PERCENT, 100 - _TAIL_PERCENT])
     if low == high:
         low, high = least, most

@@ -7,8 +7,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from geosolar._version import VERSION
 from geosolar.io.output.provenance import to_json_types
 from geosolar.publish.appearance import asset
@@ -117,7 +115,7 @@ def _grid_entry(layer: DisplayLayer) -> dict[str, Any]:
 def _layer_entry(layer: DisplayLayer) -> dict[str, Any]:
     own_legends = []
     if layer.months and not layer.legend.codes:
-        own_legends = [ranged_legend(v[~np.isnan(v)], layer.appearance) for v in layer.bands]
+        own_legends = [ranged_legend(band, layer.appearance) for band in layer.bands]
     return {
         "name": layer.name,
         "stem": layer.stem,
