@@ -9,6 +9,8 @@ from geosolar.core.errors import InputError
 from geosolar.core.progress import announcers
 
 _CONNECT_SECONDS = 10
+# A terminal sends it to the workers too, which would each print a traceback. The command ends them.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 # OpenBLAS and MKL both heed it, unless their own variables are set.
 _BLAS_THREADS = "OMP_NUM_THREADS"
 
@@ -94,7 +96,15 @@ def _client(scheduler: str | None, workers: int | None, memory_limit: str | None
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.ERROR,
+                preload=[_IGNORE_CTRL_C],
             )
             client = Client(stack.enter_context(cluster))
         stack.enter_context(client)
-        yield
+        try:
+            yield
+        except KeyboardInterrupt:
+            # Each task and transfer that is cut short would be logged with its traceback.
+            logging.disable()
+            if not scheduler:
+                client.run(logging.disable, on_error="ignore")
+            raise
