@@ -1,9 +1,11 @@
 """Write an atlas's folder."""
 
+import ctypes
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,7 @@ def write_folder(
     layers = content.layers
     with step("Writing atlas.zarr"):
         write_zarr(layers.assign_attrs(record), str(draft / "atlas.zarr"))
+    _release_freed_memory()
     tags = {**layers.attrs, **record}
     outline = shapely.segmentize(content.boundary, _LONGEST_EDGE_DEGREES)
     tables = {
@@ -69,6 +72,13 @@ def write_folder(
         for geotiff in geotiffs:
             geotiff.result()
     write_text(draft / "report.json", to_json(content.report, 1))
+
+
+def _release_freed_memory() -> None:
+    """glibc keeps what dask's threads have freed, where this thread cannot use it."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Another C library.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager
