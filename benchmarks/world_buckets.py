@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from geosolar.core.grid import wrap_longitude
 from geosolar.io.download.datasets import DATASETS, with_margin
 from geosolar.radiation.clearsky.atmosphere import lookup_terrain
+from geosolar.radiation.solar_position import daily_mean_cos_zenith, sunset_hour_angle
 from tests.download import layouts
 
 # A large country gets coarser tiles than the real ones, or writing them would take hours.
@@ -22,11 +23,9 @@ _WORLDCOVER_LATITUDES = range(-60, 84)
 def daily_ghi(day: NDArray, lat: NDArray, lon: NDArray) -> NDArray:
     """W/m²: 45% to 65% of the day's extraterrestrial mean (Duffie and Beckman, eq. 1.10.3)."""
     declination = np.radians(23.45) * np.sin(2 * np.pi * (day + 285) / 365.25)
-    lat = np.radians(lat)
-    sunset = np.arccos(np.clip(-np.tan(lat) * np.tan(declination), -1, 1))
-    sines, cosines = np.sin(lat) * np.sin(declination), np.cos(lat) * np.cos(declination)
+    cos_zenith = daily_mean_cos_zenith(lat, declination, sunset_hour_angle(lat, declination))
     clearness = 0.55 + 0.1 * np.sin(0.9 * day + np.radians(lon))
-    return clearness * 1361 / np.pi * (cosines * np.sin(sunset) + sunset * sines)
+    return clearness * 1361 * cos_zenith
 
 
 def daily_temp_air(day: NDArray, lat: NDArray, lon: NDArray) -> NDArray:

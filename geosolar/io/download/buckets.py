@@ -42,6 +42,7 @@ class Bucket:
             return cls(Path(unquote(folder) if is_escaped else folder).resolve().as_uri())
         try:
             parts = urlsplit(address.rstrip("/"))
+            # An unescaped password shows after the path, or as a port, which raises when read.
             if "@" in parts.fragment + parts.query or parts.port == 0:
                 raise ValueError
         except ValueError:

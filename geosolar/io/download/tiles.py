@@ -101,7 +101,7 @@ def find_tiles(
             "`refresh=True`."
         )
     # An island may be too small for pvlib's map. A border may be too rough to stop a run for.
-    holes += [c for c in absent if c not in holes and _holds_a_country(c, side)]
+    holes += [c for c in absent if c not in holes and _holds_a_country(c, tiled)]
     if holes:
         warn(
             f"{bucket} has no tile for the land at {_names(holes)}, which is left blank. To ask "
@@ -122,9 +122,8 @@ def _holds_land(corner: Corner, side: int) -> bool:
     return bool(((elevation > _LAND_M) | (sea_share < _INLAND_SEA_SHARE)).any())
 
 
-def _holds_a_country(corner: Corner, side: int) -> bool:
-    west, south = wrap_longitude(corner[0]), corner[1]
-    inner = shapely.box(west, south, west + side, south + side).buffer(-_COAST_DEG)
+def _holds_a_country(corner: Corner, tiled: TiledProduct) -> bool:
+    inner = tiled.square((int(wrap_longitude(corner[0])), corner[1])).buffer(-_COAST_DEG)
     return _provinces().query(inner, "intersects").size > 0
 
 

@@ -75,7 +75,7 @@ def _slope(
     gradient = 100 * np.tan(np.radians(max_slope))
     description = N_(f"steeper than {max_slope:.3g}° ({gradient:.3g}%)")
     criterion = RasterCriterion(
-        "slope", description, elevation, rule, 0, Effect(inverted=overhangs)
+        "slope", description, elevation, rule, effect=Effect(inverted=overhangs)
     )
     criterion.description += N_(f" between elevations {criterion.cell_metres:,.0f} m apart")
     if scale >= 2 * criterion.cell_metres:
